@@ -1,0 +1,99 @@
+"""Checks on arguments. Each returns the clean value, or raises a ValueError that names it."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+TOLERANCE = 1e-8
+"""How far a matrix may be from unitary, or a map from physical, through rounding alone."""
+
+
+def integer(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """Check a whole number in a closed range."""
+    span = f"of at least {least}" if most is None else f"from {least} to {most}"
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):
+        raise ValueError(f"{name} must be a whole number {span}, not {value!r}.")
+    return int(value)
+
+
+def real(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    """Check a finite real number in a closed range."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite real number, not {value!r}.")
+    if not least <= float(value) <= most:
+        span = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
+        raise ValueError(f"{name} must be {span}, not {value}.")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    """Check a number between 0 and 1."""
+    return real(name, value, 0, 1)
+
+
+def boolean(name: str, value: Any) -> bool:
+    """Check a switch, so that a string such as "no" is not taken as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Check a word from a fixed list."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def array(name: str, value: Any, *ranks: int, dtype: type = complex) -> np.ndarray:
+    """Check a non-empty array of finite numbers with one of the given ranks; freeze a copy."""
+    try:
+        raw = np.asarray(value)
+        if raw.dtype.kind not in "iufcO" or (raw.dtype.kind == "c" and dtype is float):
+            raise TypeError
+        checked: np.ndarray = raw.astype(dtype)
+    except (TypeError, ValueError, OverflowError):
+        kind = "real numbers" if dtype is float else "numbers"
+        raise ValueError(f"{name} must hold only {kind}, in rows of equal length.") from None
+    if checked.ndim not in ranks or checked.size == 0:
+        words = ("a number", "a list of numbers", "a matrix", "a list of matrices")
+        wanted = " or ".join(words[rank] for rank in ranks)
+        raise ValueError(f"{name} must be {wanted}, not an array of shape {checked.shape}.")
+    if not np.isfinite(checked).all():
+        raise ValueError(f"{name} must be finite: replace every NaN and infinity.")
+    checked.flags.writeable = False
+    return checked
+
+
+def amplitudes(name: str, value: Any, *ranks: int) -> np.ndarray:
+    """Check complex amplitudes of modulus at most 1."""
+    checked = array(name, value, *ranks)
+    largest = np.abs(checked).max()
+    if largest > 1 + 1e-12:
+        raise ValueError(f"{name} must have a modulus of at most 1, not {largest:.12g}.")
+    return checked
+
+
+def hadamard(value: Any, paths: int) -> np.ndarray:
+    """Check a dephased complex Hadamard matrix, given as u or as U = u/√d; return U."""
+    matrix = array("The multiport's matrix", value, 2)
+    if matrix.shape != (paths, paths):
+        raise ValueError(f"The multiport's matrix must be {paths} × {paths}, not {matrix.shape}.")
+    root = np.sqrt(paths)
+    if abs(abs(matrix[0, 0]) - 1) < TOLERANCE:
+        matrix = array("The multiport's matrix", matrix / root, 2)
+    faults = {
+        "its entries must all have modulus 1 (or all 1/√d)": np.abs(matrix) * root - 1,
+        "its rows must be orthogonal": matrix @ matrix.conj().T - np.eye(paths),
+        "it must be dephased, so divide each row and then each column by its first entry's phase": (
+            np.concatenate([matrix[0], matrix[:, 0]]) * root - 1
+        ),
+    }
+    for rule, error in faults.items():
+        if np.abs(error).max() > TOLERANCE:
+            raise ValueError(f"The matrix is no dephased complex Hadamard matrix: {rule}.")
+    return matrix

@@ -1,0 +1,80 @@
+"""Tables that print in a terminal and in Jupyter. Every cell stays text, whoever wrote it."""
+
+import html
+import io
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+def plain(text: object) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    """Format a probability, with a dash where it is undefined."""
+    return "-" if value is None or math.isnan(value) else f"{value:z.{digits}f}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A title, rows of text under a header, and closing sentences."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        """Render as plain text, with no cell cut or wrapped."""
+        from rich import box, console, table, text
+
+        rule = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
+        grid = table.Table(box=rule, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for index, name in enumerate(self.header):
+            grid.add_column(text.Text(plain(name)), justify="right" if index else "left")
+        for row in self.rows:
+            grid.add_row(*(text.Text(plain(cell)) for cell in row))
+        page = io.StringIO()
+        console.Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(grid)
+        body = [line.rstrip() for line in page.getvalue().splitlines()]
+        return "\n".join([plain(self.title), "", *body, "", *map(plain, self.notes)]).rstrip()
+
+    def html(self) -> str:
+        """Render as an HTML fragment."""
+        rows = "".join(_html_row("td", row) for row in self.rows)
+        notes = "".join(f"<p>{_escape(note)}</p>" for note in self.notes)
+        # The classes keep Jupyter from typesetting a label that holds dollar signs.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{_escape(self.title)}</strong></p><table>"
+            f"<thead>{_html_row('th', self.header)}</thead><tbody>{rows}</tbody></table>"
+            f"{notes}</div>"
+        )
+
+
+class Displayed(ABC):
+    """Base of an object that shows itself as a :class:`Table`."""
+
+    @abstractmethod
+    def _table(self) -> Table: ...
+
+    def __str__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+def _escape(text: object) -> str:
+    return html.escape(plain(text))
+
+
+def _html_row(tag: str, cells: Sequence[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{_escape(cell)}</{tag}>" for cell in cells) + "</tr>"

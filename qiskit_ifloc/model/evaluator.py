@@ -1,0 +1,137 @@
+"""The exact outcome probabilities of a strategy on a device."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc.model.device import Device
+from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.outcomes import RATIOS, Columns, Outcome
+from qiskit_ifloc.model.propagation import Photon
+from qiskit_ifloc.model.strategy import Strategy, check_fit
+
+MAX_TABLE = 30_000_000
+"""The most hypotheses × (modes or reports) that are evaluated."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Displayed):
+    """The exact outcome table of a strategy on a device, and the rates that follow from it.
+
+    Every rate but :attr:`false_report` is weighted by the priors.
+
+    Attributes:
+        table: The probability of each of :attr:`outcomes` (columns) under each of
+            :attr:`hypotheses` (rows).
+    """
+
+    strategy: Strategy
+    device: Device
+    table: np.ndarray
+
+    @cached_property
+    def _columns(self) -> Columns:
+        return Columns(self.strategy, self.device)
+
+    @cached_property
+    def _shares(self) -> dict[str, np.ndarray]:
+        return self._columns.shares(self.hypotheses, self.table)
+
+    @cached_property
+    def hypotheses(self) -> tuple[Hypothesis, ...]:
+        """The rows of the table: each hypothesis, then ``()`` for the empty device."""
+        return self.device._cases()
+
+    @property
+    def outcomes(self) -> tuple[Hypothesis | Outcome, ...]:
+        """The columns of the table: each possible report, then each :class:`Outcome`."""
+        return self._columns.outcomes
+
+    def probabilities(self, hypothesis: Any) -> dict[Hypothesis | Outcome, float]:
+        """Return the row of one hypothesis, or of ``()``, by outcome."""
+        row = self.table[self.hypotheses.index(self.device.resolve(hypothesis))]
+        return dict(zip(self.outcomes, row.tolist(), strict=True))
+
+    def _rate(self, name: str) -> float:
+        priors = self.device.priors
+        part, whole = (
+            sum(float(priors @ self._shares[share][: len(priors)]) for share in shares)
+            for shares in RATIOS[name]
+        )
+        return part / whole if whole > 1e-15 else math.nan
+
+    @property
+    def success(self) -> float:
+        """The photon survived, and the whole hypothesis was reported correctly."""
+        return self._rate("success")
+
+    @property
+    def false_report(self) -> float:
+        """A location was reported for the empty device. NaN if the device has no empty case."""
+        return float(self._shares["wrong"][-1]) if self.device.has_empty else math.nan
+
+    @property
+    def wrong(self) -> float:
+        """Another hypothesis than the true one was reported."""
+        return self._rate("wrong")
+
+    @property
+    def bright(self) -> float:
+        """The photon survived, with no report."""
+        return self._rate("bright")
+
+    @property
+    def absorbed(self) -> float:
+        """The photon was absorbed (or lost, in a device that does not tell the two apart)."""
+        return self._rate("absorbed")
+
+    @property
+    def lost(self) -> float:
+        """The photon was lost on the way."""
+        return self._rate("lost")
+
+    @property
+    def detection_efficiency(self) -> float:
+        """η = reports / (reports + absorbed)."""
+        return self._rate("detection_efficiency")
+
+    @property
+    def localization_efficiency(self) -> float:
+        """λ = success / (reports + absorbed)."""
+        return self._rate("localization_efficiency")
+
+    def _table(self) -> Table:
+        names = ["success", "false_report", *list(RATIOS)[1:]]
+        rows = [
+            (name.replace("_", " "), number(getattr(self, name)))
+            for name in names
+            if name != "invalid"
+        ]
+        return Table(f"{self.strategy.name}: {self.device._summary()}", ("rate", "exact"), rows)
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: success {self.success:.9g}, false report {self.false_report:.3g}>"
+
+
+def evaluate(strategy: Strategy, device: Device) -> Evaluation:
+    """Compute the exact probability of every outcome, under every hypothesis."""
+    check_fit(strategy, device)
+    cases = device._cases()
+    columns = Columns(strategy, device)
+    if len(cases) * max(len(columns), device.modes) > MAX_TABLE:
+        raise ValueError(
+            f"{device._summary()} is too large to evaluate: hypotheses × modes, and hypotheses × "
+            f"reports, must stay under {MAX_TABLE:,}, so use fewer paths or absorbers."
+        )
+    table = np.empty((len(cases), len(columns)))
+    for row, hypothesis in enumerate(cases):
+        photon = Photon(device, hypothesis, columns)
+        for step in strategy.steps:
+            photon.advance(step)
+        table[row] = photon.finish()
+    table.flags.writeable = False
+    return Evaluation(strategy, device, table)

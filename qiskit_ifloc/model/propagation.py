@@ -1,0 +1,95 @@
+"""Follow the photon through a strategy, exactly, under one hypothesis."""
+
+import numpy as np
+
+from qiskit_ifloc.model.device import Device
+from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.outcomes import Columns, Outcome
+from qiskit_ifloc.model.steps import Attenuate, Bypass, Detect, Encounter, Measure, Optic, Step
+
+
+class Photon:
+    """The state of a run, as an incoherent sum of unnormalized branches.
+
+    Attributes:
+        exposed: The branches that still meet the device, indexed (mode, memory, branch).
+        bypassed: Likewise, those routed around it.
+        ended: The probability that the run has already ended, for each column.
+    """
+
+    def __init__(self, device: Device, hypothesis: Hypothesis, columns: Columns) -> None:
+        self._device, self._hypothesis, self._columns = device, hypothesis, columns
+        self.exposed = np.zeros((device.modes, 1, 1), dtype=complex)
+        self.exposed[0] = 1
+        self.bypassed = self.exposed[:, :, :0]
+        self.ended = np.zeros(len(columns))
+
+    @property
+    def branches(self) -> np.ndarray:
+        """All the branches that have not ended."""
+        return np.concatenate([self.exposed, self.bypassed], axis=2)
+
+    @property
+    def intensities(self) -> np.ndarray:
+        """The probability that the photon is in each mode."""
+        return (np.abs(self.branches) ** 2).sum(axis=(1, 2))
+
+    def advance(self, step: Step) -> None:
+        """Take one step."""
+        match step:
+            case Optic():
+                mixed = step._apply(self.branches)
+                self.exposed, self.bypassed = np.split(mixed, [self.exposed.shape[2]], axis=2)
+            case Encounter():
+                self._encounter()
+            case Attenuate():
+                modes = list(step.modes)
+                lost = (1 - step.transmissivity) * self.intensities[modes].sum()
+                self.ended[self._columns[Outcome.LOST]] += lost
+                self._scale(modes, np.sqrt(step.transmissivity))
+            case Bypass():
+                routed = np.zeros_like(self.exposed)
+                routed[list(step.modes)] = self.exposed[list(step.modes)]
+                self.exposed = self.exposed - routed
+                self.bypassed = _compressed(np.concatenate([self.bypassed, routed], axis=2))
+            case Detect():
+                modes = list(step.reports)
+                columns = [self._columns[report] for report in step.reports.values()]
+                np.add.at(self.ended, columns, self.intensities[modes])
+                self._scale(modes, 0)
+            case Measure():
+                self._measure(step)
+
+    def finish(self) -> np.ndarray:
+        """Return the probability of each column; a photon that nothing detected is bright."""
+        row = self.ended.copy()
+        row[self._columns[Outcome.BRIGHT]] += self.intensities.sum()
+        return row.clip(0, 1)
+
+    def _encounter(self) -> None:
+        survivors, absorbed, lost = self._device._use(self._hypothesis, self.exposed)
+        self.ended[self._columns[Outcome.ABSORBED]] += absorbed
+        self.ended[self._columns[Outcome.LOST]] += lost
+        self.exposed = _compressed(survivors)
+        if not self.bypassed.size:
+            self.bypassed = self.exposed[:, :, :0]
+
+    def _measure(self, step: Measure) -> None:
+        flat = self.branches.reshape(step.vectors.shape[1], -1)
+        clicks = (np.abs(step.vectors @ flat.conj()) ** 2).sum(axis=1)
+        np.add.at(self.ended, [self._columns[report] for report in step.reports], clicks)
+        self.ended[self._columns[Outcome.BRIGHT]] += self.intensities.sum() - clicks.sum()
+        self._scale(slice(None), 0)
+
+    def _scale(self, modes: list[int] | slice, factor: float) -> None:
+        self.exposed[modes] *= factor
+        self.bypassed[modes] *= factor
+
+
+def _compressed(branches: np.ndarray) -> np.ndarray:
+    """Return the same mixed state in no more branches than it has dimensions."""
+    modes, memory, count = branches.shape
+    if count <= modes * memory:
+        return branches
+    triangle = np.linalg.qr(branches.reshape(-1, count).T).R
+    return triangle.T.reshape(modes, memory, -1)

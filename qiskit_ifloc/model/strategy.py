@@ -1,0 +1,138 @@
+"""The apparatus that interrogates a device."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc._display import Displayed, Table
+from qiskit_ifloc._values import Value
+from qiskit_ifloc.model.device import Device
+from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.steps import Bypass, Detect, Encounter, Measure, Prepare, Shape, Step
+
+MAX_STEPS = 1_000_000
+_STEPS_SHOWN = 24
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Strategy(Value, Displayed):
+    """A list of steps on path ⊗ memory, with an open slot for the device at each encounter.
+
+    The photon starts in mode 0, with no memory. If no detector has clicked after the last step,
+    the run is inconclusive ("bright"). A strategy never knows the hypothesis.
+
+    Args:
+        modes: The dimension that enters the device: ``device.modes``.
+        steps: The steps, in the order that the photon meets them.
+        name: A name for tables and plots.
+        output_modes: The dimension that leaves the device, if it differs from ``modes``.
+    """
+
+    modes: int
+    steps: Sequence[Step]
+    name: str = "custom"
+    output_modes: int | None = None
+    _shapes: tuple[Shape, ...] = field(init=False, compare=False)
+    """What reaches each step, and then what leaves the last."""
+
+    def __post_init__(self) -> None:
+        modes = _checks.integer("modes", self.modes)
+        outputs = modes if self.output_modes is None else self.output_modes
+        self._settle(modes=modes, steps=tuple(self.steps), name=str(self.name))
+        self._settle(output_modes=_checks.integer("output_modes", outputs))
+        shapes = [Shape(modes, 1)]
+        bypassed = False
+        for index, step in enumerate(self.steps):
+            try:
+                shapes.append(self._shape_after(index, shapes[-1], bypassed))
+            except ValueError as error:
+                kind = type(step).__name__
+                raise ValueError(f"Step {index} ({kind}) does not fit: {error}.") from None
+            bypassed |= isinstance(step, Bypass)
+        self._settle(_shapes=tuple(shapes))
+
+    def _shape_after(self, index: int, shape: Shape, bypassed: bool) -> Shape:
+        step = self.steps[index]
+        if not isinstance(step, Step):
+            raise ValueError("use a step from qiskit_ifloc.model, such as Encounter()")
+        if isinstance(step, Prepare) and index > 0:
+            raise ValueError("only the first step may prepare, so use an Isometry here")
+        if isinstance(step, Measure) and index < len(self.steps) - 1:
+            raise ValueError("only the last step may measure, so use Detect to stop early")
+        if not isinstance(step, Encounter):
+            return step._shape_after(shape)
+        if shape.modes != self.modes:
+            raise ValueError(
+                f"{shape.modes} modes reach a device that takes {self.modes}, so put "
+                f"Isometry(matrix, modes={self.modes}) before it"
+            )
+        if bypassed and self.output_modes != self.modes:
+            raise ValueError("a photon cannot bypass a device that changes the number of modes")
+        return Shape(self.output_modes or self.modes, shape.memory)
+
+    @cached_property
+    def uses(self) -> int:
+        """The number of encounters with the device."""
+        return sum(isinstance(step, Encounter) for step in self.steps)
+
+    @property
+    def memory(self) -> int:
+        """The largest dimension of the memory at any encounter; 1 means none."""
+        pairs = zip(self.steps, self._shapes, strict=False)
+        return max((at.memory for step, at in pairs if isinstance(step, Encounter)), default=1)
+
+    @cached_property
+    def reports(self) -> tuple[Hypothesis, ...]:
+        """Every hypothesis that the strategy can report."""
+        found: dict[Hypothesis | None, None] = {}
+        for step in self.steps:
+            if isinstance(step, Detect):
+                found.update(dict.fromkeys(step.reports.values()))
+            elif isinstance(step, Measure):
+                found.update(dict.fromkeys(step.reports))
+        return tuple(report for report in found if report is not None)
+
+    @cached_property
+    def stops_early(self) -> bool:
+        """Whether a photon can skip an encounter, which is worth a lossless rail."""
+        kinds = [type(step) for step in self.steps]
+        stops = [index for index, kind in enumerate(kinds) if kind in (Detect, Bypass)]
+        return bool(stops) and Encounter in kinds[stops[0] :]
+
+    def _table(self) -> Table:
+        shown = zip(self.steps[:_STEPS_SHOWN], self._shapes[1:], strict=False)
+        rows = [(step._caption(), str(at.modes), str(at.memory)) for step, at in shown]
+        notes = [f"The first {len(rows)} of {len(self.steps)} steps are shown."]
+        title = f"Strategy: {self._summary()}"
+        return Table(
+            title, ("step", "modes", "memory"), rows, notes * (len(rows) < len(self.steps))
+        )
+
+    def _summary(self) -> str:
+        return f"{self.name}, {self.uses} use{'s' * (self.uses != 1)} of {self.modes} modes"
+
+    def __repr__(self) -> str:
+        return f"<Strategy: {self._summary()}>"
+
+
+def check_fit(strategy: Strategy, device: Device) -> None:
+    """Refuse a strategy that was made for another kind of device."""
+    if not isinstance(strategy, Strategy) or not isinstance(device, Device):
+        raise ValueError(
+            f"Give a Strategy and then a Device, not {type(strategy).__name__} and "
+            f"{type(device).__name__}."
+        )
+    if (strategy.modes, strategy.output_modes) != (device.modes, device.output_modes):
+        raise ValueError(
+            f"The strategy does not fit the device: it sends {strategy.modes} modes and expects "
+            f"{strategy.output_modes} back, but the device takes {device.modes} (paths and any "
+            f"rail) and returns {device.output_modes}, so build the strategy for this device."
+        )
+    for report in strategy.reports:
+        try:
+            device.resolve(report)
+        except ValueError as error:
+            raise ValueError(
+                f"The strategy does not fit the device, as its report {error}"
+            ) from None

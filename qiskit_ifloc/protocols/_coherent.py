@@ -1,0 +1,82 @@
+"""Protocols that probe all paths at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_ifloc.model import Bypass, Detect, Device, Encounter, Measure, Multiport, Step, Strategy
+from qiskit_ifloc.protocols import _needs
+
+Readout = Measure | Mapping[Any, ArrayLike]
+
+_MAX_SUBSETS = 4096
+
+
+def multiport(
+    device: Device, *, matrix: str | ArrayLike = "fourier", readout: Readout | None = None
+) -> Strategy:
+    """Split the photon over all paths, recombine it, and read out the dark ports.
+
+    For one absorber the readout is a third multiport, and the success is (d − 1)²/d³. For k it is
+    the square-root measurement over the subsets.
+
+    Args:
+        device: Any number of absorbers in any number of paths. A rail stays unused.
+        matrix: ``"fourier"``, ``"hadamard"`` or a dephased complex Hadamard matrix.
+        readout: Another POVM for the dark photon, on the d ports of the second multiport: a
+            :class:`Measure`, or a mapping from hypothesis to effect.
+    """
+    return _passes(device, "multiport", 1, matrix, readout)
+
+
+def recycling(
+    device: Device,
+    passes: int,
+    *,
+    matrix: str | ArrayLike = "fourier",
+    readout: Readout | None = None,
+) -> Strategy:
+    """Run :func:`multiport`, and send a bright photon round again, up to ``passes`` in all."""
+    return _passes(device, "recycling", _needs.repeats("passes", passes), matrix, readout)
+
+
+def _passes(
+    device: Device, name: str, passes: int, matrix: str | ArrayLike, readout: Readout | None
+) -> Strategy:
+    absorbers = _needs.absorbers(device, name)
+    splitter = Multiport(device.paths, matrix)
+    one_pass = [splitter, Encounter(), splitter.inverse()]
+    # A dark photon waits outside the device, where the two multiports of each pass cancel.
+    steps: list[Step] = [*one_pass, Bypass(range(1, device.paths))] * (passes - 1)
+    steps += [*one_pass, Detect({0: None})]
+    if readout is None and absorbers == 1:
+        steps += [splitter, Detect({path: (path,) for path in range(device.paths)})]
+    else:
+        povm = _square_root_measurement(device, splitter) if readout is None else readout
+        steps.append(_on_all_modes(povm, device))
+    return Strategy(device.modes, steps, name)
+
+
+def _square_root_measurement(device: Device, splitter: Multiport) -> Measure:
+    """The dark states form a tight frame, so their effects are their own projectors, rescaled."""
+    subsets = device.hypotheses
+    if len(subsets) > _MAX_SUBSETS:
+        raise ValueError(
+            f"The readout would have {len(subsets):,} outcomes, above the limit of "
+            f"{_MAX_SUBSETS:,}: use fewer paths or absorbers."
+        )
+    single = splitter.unitary().conj()
+    states = np.array([single[np.array(subset)].sum(axis=0) for subset in subsets])
+    states[:, 0] = 0
+    return Measure(subsets, states * np.sqrt(device.paths - 1) / np.linalg.norm(states))
+
+
+def _on_all_modes(readout: Readout, device: Device) -> Measure:
+    povm = readout if isinstance(readout, Measure) else Measure.from_effects(readout)
+    if povm.vectors.shape[1] != device.paths:
+        raise ValueError(
+            f"The readout must act on the {device.paths} ports, not on {povm.vectors.shape[1]}."
+        )
+    return Measure(povm.reports, np.pad(povm.vectors, ((0, 0), (0, device.modes - device.paths))))

@@ -1,0 +1,84 @@
+"""The paper's two exact strategies for two uses of two paths."""
+
+import math
+
+import numpy as np
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.model import (
+    Detect,
+    Device,
+    Encounter,
+    Isometry,
+    Measure,
+    Prepare,
+    Rotation,
+    Step,
+    Strategy,
+)
+from qiskit_ifloc.protocols import _needs
+
+
+def two_use(device: Device, *, symmetric: bool = False) -> Strategy:
+    """The best two uses of two lossless paths: 27/128 without a rail, and 25/72 with one.
+
+    Args:
+        device: One absorber in two paths. A rail is attenuated to match any loss.
+        symmetric: Without a rail, the plain strategy only ever reports path 0. This tosses a
+            coin, kept in a memory qubit, that swaps the two paths. With a rail the strategy is
+            symmetric already.
+    """
+    _needs.one_absorber(device, "two_use")
+    _checks.boolean("symmetric", symmetric)
+    if device.paths != 2:
+        raise ValueError(
+            f"two_use is for 2 paths, not {device.paths}: use optimize(device, uses=2) instead."
+        )
+    use = [*_needs.matched_loss(device, list(range(device.modes))), Encounter()]
+    build = _assisted if device.reference_rail else _symmetrized if symmetric else _unassisted
+    return Strategy(device.modes, build(use), "two_use")
+
+
+def _unassisted(use: list[Step]) -> list[Step]:
+    # The last rotation turns the empty device's state onto mode 0.
+    turn = Rotation(0, 1, -math.pi / 6)
+    return [Rotation(0, 1, math.pi / 3), *use, turn, *use, turn, Detect({1: (0,)})]
+
+
+def _symmetrized(use: list[Step]) -> list[Step]:
+    cos, sin = math.sqrt(3) / 2, 1 / 2
+    turn = np.array([[cos, sin], [-sin, cos]])
+    heads, tails = np.diag([1, 0]), np.diag([0, 1])
+    return [
+        Prepare(np.array([[sin, cos], [cos, sin]]) / math.sqrt(2)),
+        *use,
+        Isometry(np.kron(turn, heads) + np.kron(turn.T, tails)),
+        *use,
+        Measure([(0,), (1,)], [np.kron([sin, -cos], [1, 0]), np.kron([-cos, sin], [0, 1])]),
+    ]
+
+
+def _assisted(use: list[Step]) -> list[Step]:
+    root2, root3, root6, root7, root14 = np.sqrt([2, 3, 6, 7, 14])
+    # The paper's V⋆, with the rail moved from the first place to the last.
+    v_star = np.array(
+        [
+            [23 * root6 / 90, 4 * root6 / 45, 19 * root3 / 90],
+            [-root14 / 30, 2 * root14 / 15, -root7 / 10],
+            [4 * root6 / 45, 23 * root6 / 90, 19 * root3 / 90],
+            [-2 * root14 / 15, root14 / 30, root7 / 10],
+            [-root6 / 9, -root6 / 9, 4 * root3 / 9],
+            [-root2 / 3, root2 / 3, 0],
+        ]
+    )
+    probe = np.array([1 / 2, 1 / 2, 1 / root2])
+    return [Prepare(probe), *use, Isometry(v_star), *use, _helstrom(probe, v_star)]
+
+
+def _helstrom(probe: np.ndarray, isometry: np.ndarray) -> Measure:
+    """Tell the two ideal final states apart, in the space orthogonal to the empty device's."""
+    empty = isometry @ probe
+    survivors = [np.repeat(mask, 2) * (isometry @ (mask * probe)) for mask in 1 - np.eye(3)[:2]]
+    first, second = (state - empty * (empty @ state) for state in survivors)
+    even, odd = (vector / np.linalg.norm(vector) for vector in (first + second, first - second))
+    return Measure([(0,), (1,)], np.array([even + odd, even - odd]) / math.sqrt(2))

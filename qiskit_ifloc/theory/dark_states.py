@@ -1,0 +1,54 @@
+"""The states that leave the dark ports, one for each set of occupied paths."""
+
+from collections.abc import Collection
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.theory._numbers import Count, Number, count, like, sizes
+
+
+def dark_state(
+    paths: int, occupied: Collection[int], matrix: ArrayLike | None = None
+) -> np.ndarray:
+    r"""The normalized state of a dark photon, after the second multiport.
+
+    .. math:: |\phi_A\rangle = -\frac{1}{\sqrt{k(d-k)}}\sum_{a\in A}\sum_{n\ge1}u^*_{an}|n\rangle
+
+    A partly transparent absorber changes only its global phase.
+
+    Args:
+        paths: The number d of paths.
+        occupied: The set A of the k occupied paths.
+        matrix: The multiport's dephased Hadamard matrix u, at any scale. Fourier by default.
+    """
+    rows = sorted(_occupied(paths, occupied))
+    d, k = sizes(paths, len(rows))
+    if matrix is None:
+        entries = np.exp(2j * np.pi * (np.outer(rows, np.arange(d)) % d) / d)
+    else:
+        entries = _checks.hadamard(matrix, d)[rows] * np.sqrt(d)
+    state = -entries.conj().sum(axis=0) / np.sqrt(k * (d - k))
+    state[0] = 0
+    return state
+
+
+def dark_overlap(paths: Count, first: Collection[int], second: Collection[int]) -> Number:
+    r"""The overlap :math:`\langle\phi_A|\phi_B\rangle = (d\,|A\cap B| - k^2)/[k(d-k)]`.
+
+    For single absorbers in different paths it is −1/(d − 1): the states form a regular simplex.
+    """
+    one, other = _occupied(paths, first), _occupied(paths, second)
+    if len(one) != len(other):
+        raise ValueError("The two sets must hold the same number of paths.")
+    d, k = sizes(paths, len(one))
+    return like(Fraction(d * len(one & other) - k**2, k * (d - k)), paths)
+
+
+def _occupied(paths: Count, occupied: Collection[int]) -> set[int]:
+    last = count("paths", paths, 2) - 1
+    if not isinstance(occupied, Collection) or len(set(occupied)) < len(occupied):
+        raise ValueError(f"Give the occupied paths as a tuple without repeats, not {occupied!r}.")
+    return {_checks.integer("An occupied path", path, 0, last) for path in occupied}

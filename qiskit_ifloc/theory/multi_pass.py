@@ -1,0 +1,120 @@
+"""The success of the protocols that use the device more than once, under a uniform prior."""
+
+import math
+from fractions import Fraction
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.theory import one_shot
+from qiskit_ifloc.theory._numbers import (
+    Amplitude,
+    Count,
+    Number,
+    count,
+    fraction,
+    geometric_sum,
+    like,
+    sizes,
+    wants_exact,
+)
+
+
+def recycling_success(
+    paths: Count,
+    passes: Count,
+    absorbers: Count = 1,
+    *,
+    transmissivity: Number = 1,
+    absorber_amplitude: Amplitude = 0,
+) -> Number:
+    r"""Recycling the bright port for n passes: :math:`P_s G\,(1 + P_b + \dots + P_b^{n-1})`."""
+    arguments = (paths, passes, absorbers, transmissivity, absorber_amplitude)
+    success, bright = _one_pass(paths, absorbers, transmissivity, absorber_amplitude)
+    total = geometric_sum(bright, count("passes", passes), wants_exact(*arguments))
+    return like(success * total, *arguments)
+
+
+def recycling_limit(
+    paths: Count,
+    absorbers: Count = 1,
+    *,
+    transmissivity: Number = 1,
+    absorber_amplitude: Amplitude = 0,
+) -> Number:
+    r"""Recycling without end: :math:`P_s G/(1-P_b)`.
+
+    For one opaque absorber this is :math:`\frac{d-1}{d}\,\frac{t(d-1)}{d^2-t(d-1)^2}`.
+    """
+    success, bright = _one_pass(paths, absorbers, transmissivity, absorber_amplitude)
+    limit = success / (1 - bright) if success else success
+    return like(limit, paths, absorbers, transmissivity, absorber_amplitude)
+
+
+def scan_success(
+    paths: Count,
+    uses: Count,
+    reflectivity: Number = 0.5,
+    *,
+    transmissivity: Number = 1,
+    absorber_amplitude: Amplitude = 0,
+) -> Number:
+    r"""The Elitzur–Vaidman scan, whose use n tests path n mod d.
+
+    .. math:: \frac{|1-\tau|^2 R(1-R)}{d}\sum_{n=0}^{K-1} t^{n+1} b^{\lfloor n/d\rfloor}
+
+    Here :math:`b = |1-R+R\tau|^2` is the chance that a test of the occupied path ends bright.
+    Two balanced uses give :math:`t(1+t)/(4d)`. R = 1/2 by default.
+    """
+    arguments = (paths, uses, reflectivity, transmissivity, absorber_amplitude)
+    exact = wants_exact(*arguments)
+    d = count("paths", paths, 2)
+    share, t = fraction("reflectivity", reflectivity), fraction("transmissivity", transmissivity)
+    dark = one_shot.elitzur_vaidman_dark_probability(share, absorber_amplitude=absorber_amplitude)
+    opacity = 2 * one_shot.absorption_probability(
+        Fraction(2), absorber_amplitude=absorber_amplitude
+    )
+    bright = 1 - dark - share * opacity
+    rounds, rest = divmod(count("uses", uses), d)
+    again = Fraction(bright * (t if exact else float(t)) ** d)
+    total = geometric_sum(t, d, exact) * geometric_sum(again, rounds, exact)
+    total += (again if exact else float(again)) ** rounds * geometric_sum(t, rest, exact)
+    return like(dark * t * total / d, *arguments)
+
+
+def zeno_bomb_success(cycles: int, *, transmissivity: Number = 1) -> float:
+    r"""The Zeno test finds an opaque absorber in m cycles: :math:`t^m\cos^{2m}(\pi/2m)`."""
+    m = count("cycles", cycles)
+    t = _checks.probability("transmissivity", transmissivity)
+    return (t * (1 - math.sin(math.pi / (2 * m)) ** 2)) ** m
+
+
+def zeno_success(paths: int, cycles: int, *, transmissivity: Number = 1) -> float:
+    r"""The Zeno scan, with m cycles for each path and an opaque absorber.
+
+    .. math:: \frac{t^m}{d}\cos^{2m}\Bigl(\frac{\pi}{2m}\Bigr)\,\frac{1-t^{md}}{1-t^m}
+    """
+    d = count("paths", paths, 2)
+    found = zeno_bomb_success(cycles, transmissivity=transmissivity)
+    passed = Fraction(float(transmissivity) ** int(cycles))
+    return float(found * geometric_sum(passed, d, exact=False) / d)
+
+
+def two_use_success(reference_rail: bool = False, *, transmissivity: Number = 1) -> Number:
+    r"""The paper's two-use strategies on two paths: :math:`27t^2/128`, or :math:`25t^2/72`.
+
+    The second needs the rail, attenuated to match the paths. Without loss, both are optimal.
+    """
+    rail = _checks.boolean("reference_rail", reference_rail)
+    lossless = Fraction(25, 72) if rail else Fraction(27, 128)
+    return like(lossless * fraction("transmissivity", transmissivity) ** 2, transmissivity)
+
+
+def _one_pass(
+    paths: Count, absorbers: Count, transmissivity: Number, absorber_amplitude: Amplitude
+) -> tuple[Fraction, Fraction]:
+    """Return the exact success and bright probabilities of one pass."""
+    d, k = sizes(paths, absorbers)
+    success, bright = (
+        rate(Fraction(d), k, transmissivity=transmissivity, absorber_amplitude=absorber_amplitude)
+        for rate in (one_shot.localization_probability, one_shot.bright_probability)
+    )
+    return Fraction(success), min(Fraction(bright), Fraction(1))

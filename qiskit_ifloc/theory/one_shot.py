@@ -1,0 +1,144 @@
+"""One pass through the balanced multiport, and through the Elitzur–Vaidman interferometer."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from qiskit_ifloc.theory._numbers import Amplitude, Count, Number, fraction, like, parts, sizes
+
+
+def absorption_probability(
+    paths: Count,
+    absorbers: Count = 1,
+    *,
+    transmissivity: Number = 1,
+    absorber_amplitude: Amplitude = 0,
+) -> Number:
+    r"""The photon is absorbed: :math:`P_* = t\,(1-|\tau|^2)\,k/d`."""
+    d, k = sizes(paths, absorbers)
+    real, imaginary = parts(absorber_amplitude)
+    opacity = max(Fraction(0), 1 - real**2 - imaginary**2)
+    value = fraction("transmissivity", transmissivity) * opacity * k / d
+    return like(value, paths, absorbers, transmissivity, absorber_amplitude)
+
+
+def bright_probability(
+    paths: Count,
+    absorbers: Count = 1,
+    *,
+    transmissivity: Number = 1,
+    absorber_amplitude: Amplitude = 0,
+) -> Number:
+    r"""The photon leaves by the bright port: :math:`P_b = t\,|d - k + k\tau|^2/d^2`."""
+    d, k = sizes(paths, absorbers)
+    real, imaginary = parts(absorber_amplitude)
+    intensity = (d - k + k * real) ** 2 + (k * imaginary) ** 2
+    value = fraction("transmissivity", transmissivity) * intensity / d**2
+    return like(value, paths, absorbers, transmissivity, absorber_amplitude)
+
+
+def dark_probability(
+    paths: Count,
+    absorbers: Count = 1,
+    *,
+    transmissivity: Number = 1,
+    absorber_amplitude: Amplitude = 0,
+) -> Number:
+    r"""The photon leaves by a dark port: :math:`P_s = t\,|1-\tau|^2\,k(d-k)/d^2`."""
+    d, k = sizes(paths, absorbers)
+    real, imaginary = parts(absorber_amplitude)
+    contrast = (1 - real) ** 2 + imaginary**2
+    value = fraction("transmissivity", transmissivity) * contrast * k * (d - k) / d**2
+    return like(value, paths, absorbers, transmissivity, absorber_amplitude)
+
+
+def guessing_probability(paths: Count, absorbers: Count = 1) -> Number:
+    r"""The best readout of a dark photon is right: :math:`G = (d-1)/\binom{d}{k}`."""
+    d, k = sizes(paths, absorbers)
+    return like(Fraction(d - 1, math.comb(d, k)), paths, absorbers)
+
+
+def localization_probability(
+    paths: Count,
+    absorbers: Count = 1,
+    *,
+    transmissivity: Number = 1,
+    absorber_amplitude: Amplitude = 0,
+) -> Number:
+    r"""The multiport protocol succeeds: :math:`P_s G`.
+
+    For one opaque absorber without loss this is :math:`(d-1)^2/d^3`, the best that any one-use
+    strategy without a rail can do.
+    """
+    dark = dark_probability(
+        paths, absorbers, transmissivity=transmissivity, absorber_amplitude=absorber_amplitude
+    )
+    return dark * guessing_probability(Fraction(paths), absorbers)
+
+
+def detection_efficiency(
+    paths: Count, absorbers: Count = 1, *, absorber_amplitude: Amplitude = 0
+) -> Number:
+    r"""The share of conclusive runs that spare the photon: :math:`\eta = P_s/(P_s + P_*)`.
+
+    For opaque absorbers this is :math:`(d-k)/(2d-k)`. Loss does not change it.
+    """
+    d, k = sizes(paths, absorbers)
+    dark = dark_probability(Fraction(d), k, absorber_amplitude=absorber_amplitude)
+    absorbed = absorption_probability(Fraction(d), k, absorber_amplitude=absorber_amplitude)
+    if dark + absorbed == 0:
+        raise ValueError("With absorber_amplitude=1 no run is conclusive: choose another value.")
+    return like(dark / (dark + absorbed), paths, absorbers, absorber_amplitude)
+
+
+def localization_efficiency(
+    paths: Count, absorbers: Count = 1, *, absorber_amplitude: Amplitude = 0
+) -> Number:
+    r"""The share of conclusive runs that succeed: :math:`\lambda = \eta\,G`.
+
+    For one opaque absorber this is :math:`(d-1)^2/[d(2d-1)]`.
+    """
+    efficiency = detection_efficiency(paths, absorbers, absorber_amplitude=absorber_amplitude)
+    return efficiency * guessing_probability(Fraction(paths), absorbers)
+
+
+def path_weight_bound(
+    weights: Sequence[Number], absorbers: Count = 1, *, absorber_amplitude: Amplitude = 0
+) -> Number:
+    r"""The most success in one use, for a probe with the intensity :math:`p_i` in path i.
+
+    .. math:: |1-\tau|^2\,\frac{k(d-k)}{d\,\binom{d}{k}}\,\Bigl(1-\sum_i p_i^2\Bigr)
+
+    For one opaque absorber this is the paper's :math:`(d-1)(1-\sum p_i^2)/d^2`. Its proof carries
+    over to k absorbers: their informative vectors are sums of k single ones, so the same dual
+    certificate applies, with the leverage :math:`(d-1)/\binom dk` in place of :math:`(d-1)/d`.
+    Equal weights attain the bound.
+    """
+    shares = [fraction("Each of the weights", weight) for weight in weights]
+    if abs(float(sum(shares)) - 1) > 1e-9:
+        raise ValueError(f"The weights must add up to 1, not {float(sum(shares)):.9g}.")
+    d, k = sizes(len(shares), absorbers)
+    balanced = localization_probability(Fraction(d), k, absorber_amplitude=absorber_amplitude)
+    spread = (1 - sum(share**2 for share in shares)) * Fraction(d, d - 1)
+    return like(balanced * spread, *weights, absorbers, absorber_amplitude)
+
+
+def elitzur_vaidman_dark_probability(
+    reflectivity: Number = 0.5, *, transmissivity: Number = 1, absorber_amplitude: Amplitude = 0
+) -> Number:
+    r"""The dark port clicks, with the absorber in an arm: :math:`t\,|1-\tau|^2\,R(1-R)`."""
+    share = fraction("reflectivity", reflectivity)
+    balanced = dark_probability(
+        Fraction(2), transmissivity=transmissivity, absorber_amplitude=absorber_amplitude
+    )
+    value = 4 * share * (1 - share) * balanced
+    return like(value, reflectivity, transmissivity, absorber_amplitude)
+
+
+def elitzur_vaidman_efficiency(reflectivity: Number = 0.5) -> Number:
+    r"""The share of conclusive runs that spare the photon: :math:`\eta = (1-R)/(2-R)`.
+
+    R is the intensity sent to the opaque absorber. η is 1/3 at R = 1/2, and tends to 1/2 as R → 0.
+    """
+    share = fraction("reflectivity", reflectivity)
+    return like((1 - share) / (2 - share), reflectivity)

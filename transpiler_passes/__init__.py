@@ -1,0 +1,1 @@
+"""Transpiler passes and synthesis plugins for the instructions of qiskit-ifloc."""
