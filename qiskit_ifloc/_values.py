@@ -21,7 +21,7 @@ class Value:
 
     def __hash__(self) -> int:
         plain = (getattr(self, field.name) for field in fields(self) if field.compare)
-        return hash((type(self), *(value for value in plain if isinstance(value, int | str))))
+        return hash((type(self), *(value for value in plain if isinstance(value, int | float | str))))
 
     def _settle(self, **checked: Any) -> None:
         """Replace fields by their checked form, from ``__post_init__``."""

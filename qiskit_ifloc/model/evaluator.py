@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.model.device import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.outcomes import RATIOS, Columns, Outcome
+from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Outcome
 from qiskit_ifloc.model.propagation import Photon
 from qiskit_ifloc.model.strategy import Strategy, check_fit
 
@@ -57,6 +57,8 @@ class Evaluation(Displayed):
         return dict(zip(self.outcomes, row.tolist(), strict=True))
 
     def _rate(self, name: str) -> float:
+        if name == "false_report":
+            return float(self._shares["wrong"][-1]) if self.device.has_empty else math.nan
         priors = self.device.priors
         part, whole = (
             sum(float(priors @ self._shares[share][: len(priors)]) for share in shares)
@@ -72,7 +74,7 @@ class Evaluation(Displayed):
     @property
     def false_report(self) -> float:
         """A location was reported for the empty device. NaN if the device has no empty case."""
-        return float(self._shares["wrong"][-1]) if self.device.has_empty else math.nan
+        return self._rate("false_report")
 
     @property
     def wrong(self) -> float:
@@ -105,28 +107,29 @@ class Evaluation(Displayed):
         return self._rate("localization_efficiency")
 
     def _table(self) -> Table:
-        names = ["success", "false_report", *list(RATIOS)[1:]]
-        rows = [
-            (name.replace("_", " "), number(getattr(self, name)))
-            for name in names
-            if name != "invalid"
-        ]
+        names = [name for name in RATES if name != "invalid"]
+        rows = [(name.replace("_", " "), number(self._rate(name))) for name in names]
         return Table(f"{self.strategy.name}: {self.device._summary()}", ("rate", "exact"), rows)
 
     def __repr__(self) -> str:
         return f"<Evaluation: success {self.success:.9g}, false report {self.false_report:.3g}>"
 
 
+def check_size(strategy: Strategy, device: Device) -> None:
+    """Refuse an outcome table that is too large, before any of it is built."""
+    if len(device.hypotheses) * max(len(strategy.reports), device.modes) > MAX_TABLE:
+        raise ValueError(
+            f"{device._summary()} is too large to evaluate or simulate: hypotheses × modes, and "
+            f"hypotheses × reports, must stay under {MAX_TABLE:,}, so use fewer paths or absorbers."
+        )
+
+
 def evaluate(strategy: Strategy, device: Device) -> Evaluation:
     """Compute the exact probability of every outcome, under every hypothesis."""
     check_fit(strategy, device)
+    check_size(strategy, device)
     cases = device._cases()
     columns = Columns(strategy, device)
-    if len(cases) * max(len(columns), device.modes) > MAX_TABLE:
-        raise ValueError(
-            f"{device._summary()} is too large to evaluate: hypotheses × modes, and hypotheses × "
-            f"reports, must stay under {MAX_TABLE:,}, so use fewer paths or absorbers."
-        )
     table = np.empty((len(cases), len(columns)))
     for row, hypothesis in enumerate(cases):
         photon = Photon(device, hypothesis, columns)

@@ -71,9 +71,8 @@ class KrausDevice(Device):
     def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
         branches = np.einsum("koi,imb->ombk", self.kraus(hypothesis), states)
         survivors = branches.reshape(*branches.shape[:2], -1)
-        missing = np.vdot(states, states).real - np.vdot(survivors, survivors).real
-        # Kraus operators do not tell loss from absorption, but nothing absorbs in the empty device.
-        return (survivors, 0.0, missing) if hypothesis == EMPTY else (survivors, missing, 0.0)
+        # Kraus operators do not tell loss from absorption.
+        return survivors, np.vdot(states, states).real - np.vdot(survivors, survivors).real, 0.0
 
     def _summary(self) -> str:
         return f"{self.num_hypotheses} processes on {self.modes} modes"

@@ -32,6 +32,9 @@ RATIOS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 """Each prior-weighted rate, as the shares in its numerator and in its denominator."""
 
+RATES = ("success", "false_report", *list(RATIOS)[1:])
+"""Every rate, in the order that tables show them."""
+
 
 class Columns:
     """The columns of an outcome table: the strategy's reports, then each :class:`Outcome`."""

@@ -1,0 +1,53 @@
+"""From measured bits to outcomes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_ifloc.model import Outcome
+from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.outcomes import Columns
+
+Reading = Hypothesis | Outcome
+
+
+class Field(NamedTuple):
+    """Some adjacent classical bits, and the outcome that each of their values stands for."""
+
+    offset: int
+    width: int
+    readings: Mapping[int, Reading]
+
+    def read(self, bits: int) -> Reading | None:
+        return self.readings.get(bits >> self.offset & (1 << self.width) - 1)
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """The first field that says anything decides, so nothing can overturn an earlier event.
+
+    Attributes:
+        fields: The flags, by precedence, and last the final measurement.
+        dark_counts: A false click, which counts only if the run was otherwise inconclusive.
+    """
+
+    fields: tuple[Field, ...]
+    dark_counts: Field | None = None
+
+    def __call__(self, bits: int) -> Reading:
+        readings = (field.read(bits) for field in self.fields)
+        outcome = next((reading for reading in readings if reading is not None), Outcome.INVALID)
+        if outcome is Outcome.BRIGHT and self.dark_counts:
+            click = self.dark_counts.read(bits)
+            return outcome if click is None else click
+        return outcome
+
+    def tabulate(self, counts: Sequence[Mapping[Any, float]], columns: Columns) -> np.ndarray:
+        """Add up counts or probabilities, keyed by bit string or by number, in a row each."""
+        table = np.zeros((len(counts), len(columns)))
+        for row, histogram in zip(table, counts, strict=True):
+            for bits, count in histogram.items():
+                row[columns[self(int(bits, 2) if isinstance(bits, str) else int(bits))]] += count
+        return table

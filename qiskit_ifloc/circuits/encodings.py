@@ -1,0 +1,139 @@
+"""How the mode of one photon is written in qubits. Qubit 0 is the least significant bit."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_ifloc import _checks
+
+
+def qubits_for(values: int) -> int:
+    """Return how many qubits hold that many different values."""
+    return (values - 1).bit_length()
+
+
+def gray_walk(bits: int) -> list[int]:
+    """Return the bit to flip at each move of a Gray code, from 0 through all 2^bits values."""
+    return [(move & -move).bit_length() - 1 for move in range(1, 2**bits)]
+
+
+class Packing(NamedTuple):
+    """Where a dense operator acts: on the lowest ``width`` qubits, where mode m is ``codes[m]``."""
+
+    width: int
+    codes: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Encoding(ABC):
+    """A register that holds one photon in one of ``modes`` modes."""
+
+    modes: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "modes", _checks.integer("modes", self.modes))
+
+    @property
+    @abstractmethod
+    def num_qubits(self) -> int:
+        """The width of the register."""
+
+    @abstractmethod
+    def value(self, mode: int) -> int:
+        """Return the basis state that stands for a mode. Every other value is invalid."""
+
+    def prepare(self, mode: int = 0) -> QuantumCircuit:
+        """Return a circuit that puts the photon in a mode, starting from all zeros."""
+        value = self.value(_checks.integer("mode", mode, 0, self.modes - 1))
+        circuit = QuantumCircuit(self.num_qubits, name=f"Mode {mode}")
+        for qubit in range(self.num_qubits):
+            if value >> qubit & 1:
+                circuit.x(qubit)
+        return circuit
+
+    @abstractmethod
+    def _factors(self, mask: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
+        """Split a diagonal over the modes into diagonals on few qubits. One acts on any mode."""
+
+    @abstractmethod
+    def _walk(self) -> list[int]:
+        """Return modes − 1 qubits whose running parities tell all the modes apart."""
+
+    @abstractmethod
+    def _packing(self) -> Packing: ...
+
+    @abstractmethod
+    def _pack(self) -> QuantumCircuit:
+        """Return the permutation that brings the register into its :class:`Packing`."""
+
+
+class BinaryEncoding(Encoding):
+    """Mode m is the number m, in ⌈log₂ modes⌉ qubits."""
+
+    @property
+    def num_qubits(self) -> int:
+        return max(1, qubits_for(self.modes))
+
+    def value(self, mode: int) -> int:
+        return mode
+
+    def _factors(self, mask: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
+        padded = np.pad(mask, (0, 2**self.num_qubits - self.modes), constant_values=1)
+        return [(list(range(self.num_qubits)), padded)] if (mask != 1).any() else []
+
+    def _walk(self) -> list[int]:
+        return gray_walk(self.num_qubits)[: self.modes - 1]
+
+    def _packing(self) -> Packing:
+        return Packing(self.num_qubits, tuple(range(self.modes)))
+
+    def _pack(self) -> QuantumCircuit:
+        return QuantumCircuit(self.num_qubits)
+
+
+class OneHotEncoding(Encoding):
+    """Each mode has a qubit of its own, which is 1 when the photon is there."""
+
+    @property
+    def num_qubits(self) -> int:
+        return self.modes
+
+    def value(self, mode: int) -> int:
+        return 1 << mode
+
+    def _factors(self, mask: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
+        return [([mode], np.array([1, entry])) for mode, entry in enumerate(mask) if entry != 1]
+
+    def _walk(self) -> list[int]:
+        return list(range(self.modes - 1))
+
+    def _packing(self) -> Packing:
+        width = self.modes.bit_length()
+        spare = [code for code in range(2**width) if code.bit_count() > 1]
+        return Packing(width, (*(1 << mode for mode in range(width)), *spare)[: self.modes])
+
+    def _pack(self) -> QuantumCircuit:
+        width, codes = self._packing()
+        circuit = QuantumCircuit(self.modes)
+        for mode in range(width, self.modes):
+            circuit.cx(mode, [bit for bit in range(width) if codes[mode] >> bit & 1])
+            circuit.mcx(list(range(width)), mode, ctrl_state=codes[mode])
+        return circuit
+
+
+ENCODINGS: dict[str, type[BinaryEncoding] | type[OneHotEncoding]] = {
+    "binary": BinaryEncoding,
+    "one_hot": OneHotEncoding,
+}
+
+
+def checked_encoding(encoding: Encoding) -> Encoding:
+    """Check the first argument of a gate."""
+    if not isinstance(encoding, Encoding):
+        raise ValueError(
+            f"encoding must be BinaryEncoding(modes) or OneHotEncoding(modes), not {encoding!r}."
+        )
+    return encoding

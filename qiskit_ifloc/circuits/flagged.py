@@ -1,0 +1,150 @@
+"""The base of the instructions that may end the run, and raise a flag qubit when they do."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding, qubits_for
+
+CHEAP_KRAUS_QUBITS = 4
+"""Aer turns a Kraus map on n qubits into a matrix of 16^n entries, so wider ones use scratch."""
+
+MAX_KRAUS_QUBITS = 6
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The qubits around an instruction: the path register, the flag, vetoes, then work qubits.
+
+    Attributes:
+        fresh: The flag is known to be 0, so the instruction is a unitary dilation. Its work
+            qubits, an environment, are left dirty.
+        vetoes: How many qubits switch the instruction off when any of them is 1.
+        scratch: A sticky instruction gets work qubits in |0⟩, and returns them so.
+        terminal: Once the flag is up, nothing reads the path again.
+    """
+
+    fresh: bool = False
+    vetoes: int = 0
+    scratch: bool = False
+    terminal: bool = False
+
+
+class Flagged(Instruction):
+    """An operation that lets the photon pass or raises a flag. A raised flag stays raised."""
+
+    _is_encounter = False
+    """Whether a barrier keeps the optics on either side from merging or cancelling."""
+    _is_coherent = False
+    """Whether a flagged photon goes on, so that its modes must keep their relative phases."""
+
+    def __init__(self, name: str, label: str, encoding: Encoding, wiring: Wiring) -> None:
+        self.encoding = checked_encoding(encoding)
+        self._wiring = wiring
+        super().__init__(name, self._width(wiring), 0, [], label=label)
+
+    def _wired(self, wiring: Wiring) -> Self:
+        """Return the same operation with other qubits around it."""
+        other = self.copy()
+        other._wiring, other._definition, other.num_qubits = wiring, None, self._width(wiring)
+        return other
+
+    def _width(self, wiring: Wiring) -> int:
+        work = self._environment if wiring.fresh else wiring.scratch * (1 + self._environment)
+        return self.encoding.num_qubits + 1 + wiring.vetoes + work
+
+    @property
+    def _environment(self) -> int:
+        """The qubits that a dilation needs beside the flag."""
+        return 0
+
+    @property
+    @abstractmethod
+    def _kraus_width(self) -> int:
+        """The most qubits of the path register that one Kraus map acts on."""
+
+    @abstractmethod
+    def _kraus_form(self) -> QuantumCircuit:
+        """Return the sticky operation as Kraus maps on the path, the flag and the vetoes."""
+
+    @abstractmethod
+    def _dilation(self) -> QuantumCircuit:
+        """Return the operation on a fresh flag, in the gates that Aer runs fastest."""
+
+    @abstractmethod
+    def _skeleton(self, phases: bool = False) -> QuantumCircuit:
+        """Return the operation on a fresh flag, in gates that only its size decides.
+
+        ``phases`` keeps the gates for complex amplitudes even if these ones are real.
+        """
+
+    @property
+    def _is_complex(self) -> bool:
+        return False
+
+    def _define(self) -> None:
+        wiring = self._wiring
+        width = self._kraus_width + 1 + wiring.vetoes
+        if wiring.fresh:
+            body = self._dilation()
+        elif wiring.scratch and (self._is_coherent or width > CHEAP_KRAUS_QUBITS):
+            body = self._through_scratch(_merge_flags())
+        elif width <= MAX_KRAUS_QUBITS:
+            body = self._kraus_form()
+        else:
+            raise ValueError(
+                f"A Kraus map on {width} qubits is too wide to simulate: pass scratch=True, and "
+                "give the instruction its extra qubits in |0⟩."
+            )
+        self.definition = self._guarded(body)
+
+    def _guarded(self, body: QuantumCircuit) -> QuantumCircuit:
+        circuit = QuantumCircuit(max(self.num_qubits, body.num_qubits))
+        if self._is_encounter:
+            circuit.barrier(range(self.encoding.num_qubits))
+        return circuit.compose(body, range(body.num_qubits))
+
+    def _through_scratch(self, merge: Instruction | QuantumCircuit) -> QuantumCircuit:
+        """Raise a scratch qubit unless the flag is up, and then ``merge`` it into the flag."""
+        wiring = replace(self._wiring, fresh=True, vetoes=self._wiring.vetoes + 1)
+        inner = self._wired(wiring)
+        inner._is_encounter = False
+        flag = self.encoding.num_qubits
+        scratch = flag + wiring.vetoes
+        environment = range(scratch + 1, inner.num_qubits)
+        circuit = QuantumCircuit(inner.num_qubits)
+        circuit.append(inner, [*range(flag), scratch, *range(flag, scratch), *environment])
+        circuit.compose(merge, [scratch, flag], inplace=True)
+        for qubit in environment:
+            circuit.reset(qubit)
+        return circuit
+
+
+def sticky_kraus(passing: list[np.ndarray], stopping: np.ndarray, vetoes: int) -> Instruction:
+    """Return a trace-preserving map on some path qubits, a flag and its vetoes."""
+    stay, rise = np.zeros((2, 2 << vetoes, 2 << vetoes))
+    stay[0, 0] = rise[1, 0] = 1
+    idle = np.kron(np.eye(len(stay)) - stay, np.eye(len(stopping)))
+    operators = [*(np.kron(stay, operator) for operator in passing), np.kron(rise, stopping), idle]
+    return kraus_instruction(operators)
+
+
+def kraus_instruction(operators: list[np.ndarray]) -> Instruction:
+    """Wrap Kraus operators, after the check for trace preservation that Aer leaves out."""
+    total = sum(operator.conj().T @ operator for operator in operators)
+    if np.abs(total - np.eye(len(operators[0]))).max() > 10 * _checks.TOLERANCE:
+        raise ValueError("The Kraus operators are not trace-preserving: complete the set.")
+    matrices = [operator.astype(complex) for operator in operators]
+    return Instruction("kraus", qubits_for(len(matrices[0])), 0, matrices)
+
+
+def _merge_flags() -> Instruction:
+    """(scratch, flag) → (0, scratch or flag)."""
+    basis = np.eye(4)
+    kept = np.diag([1.0, 0, 1, 0])
+    return kraus_instruction([kept, np.outer(basis[2], basis[1]), np.outer(basis[2], basis[3])])

@@ -1,0 +1,91 @@
+"""A gate that is specified only on the states that reach it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.circuit.library import UnitaryGate
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.circuits.encodings import qubits_for
+from qiskit_ifloc.model import Isometry
+
+MAX_DENSE_QUBITS = 11
+"""The widest operator that is written out as a matrix (64 MB)."""
+
+
+class IsometryGate(Gate):
+    r"""Map each column of ``inputs`` to the same column of ``outputs``.
+
+    On the states orthogonal to the inputs it is some unitary, and synthesis may choose which.
+    Rows are basis states in Qiskit's order, padded with zeros to a power of two.
+
+    Args:
+        outputs: Orthonormal columns.
+        inputs: As many orthonormal columns; by default the first basis states.
+        label: The name to draw.
+    """
+
+    _sectors: np.ndarray | None = None
+    """If only a label of each output row is ever read, these labels."""
+    _path_qubits: int | None = None
+    """If the higher qubits are a memory that only other isometries touch, where it starts."""
+
+    def __init__(
+        self, outputs: ArrayLike, inputs: ArrayLike | None = None, label: str = "Isometry"
+    ) -> None:
+        after = Isometry(outputs).matrix
+        before = np.eye(after.shape[1]) if inputs is None else Isometry(inputs).matrix
+        if before.shape[1] != after.shape[1]:
+            raise ValueError("inputs and outputs must have the same number of columns.")
+        width = check_dense(max(1, qubits_for(max(len(before), len(after)))))
+        self.inputs, self.outputs = (
+            np.pad(columns, ((0, 2**width - len(columns)), (0, 0))) for columns in (before, after)
+        )
+        super().__init__("ifloc_isometry", width, [], label=label)
+
+    def inverse(self, annotated: bool = False) -> "IsometryGate":
+        """Return the gate that maps the outputs back to the inputs."""
+        return IsometryGate(self.inputs, self.outputs, f"{self.label}†")
+
+    def _unitary(self) -> np.ndarray:
+        unitary = complete(self.outputs) @ complete(self.inputs).conj().T
+        error = np.abs(unitary @ self.inputs - self.outputs).max()
+        if error > 10 * _checks.TOLERANCE:
+            raise ArithmeticError(f"The completed isometry is off by {error:.2g}.")
+        return unitary
+
+    def _define(self) -> None:
+        circuit = QuantumCircuit(self.num_qubits)
+        circuit.append(UnitaryGate(self._unitary(), check_input=False), circuit.qubits)
+        self.definition = circuit
+
+
+def check_dense(width: int) -> int:
+    """Refuse a matrix that is too large to write out."""
+    if width > MAX_DENSE_QUBITS:
+        raise ValueError(
+            f"The circuit needs a dense operator on {width} qubits, above the limit of "
+            f"{MAX_DENSE_QUBITS}: use fewer paths, absorbers or uses."
+        )
+    return width
+
+
+def complete(columns: np.ndarray) -> np.ndarray:
+    """Extend orthonormal columns to a unitary, which is real if they are."""
+    unitary, triangle = np.linalg.qr(columns if columns.imag.any() else columns.real, "complete")
+    unitary[:, : columns.shape[1]] *= np.sign(np.diag(triangle))
+    return unitary
+
+
+def embed(matrix: np.ndarray, codes: Sequence[int], width: int, total: int) -> np.ndarray:
+    """Move rows indexed mode · memory + level to basis states of ``total`` qubits.
+
+    The mode's code fills the lowest ``width`` qubits, and the memory level the rest.
+    """
+    levels = np.arange(len(matrix) // len(codes)) << width
+    placed = np.zeros((2 ** check_dense(total), matrix.shape[1]), dtype=matrix.dtype)
+    placed[np.add.outer(codes, levels).ravel()] = matrix
+    return placed

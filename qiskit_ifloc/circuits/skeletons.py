@@ -1,0 +1,80 @@
+"""Exact circuits whose gates depend only on the size of the operator, not on its entries.
+
+A fair experiment needs this: hypotheses may differ in rotation angles alone. These routines
+divide by nothing small, so they also stay right on the nearly degenerate input that Qiskit's own
+``UCGate`` and ``Isometry`` can get wrong.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import scipy.linalg
+from qiskit import QuantumCircuit
+
+from qiskit_ifloc.circuits.encodings import gray_walk, qubits_for
+
+
+def append_walk(
+    circuit: QuantumCircuit,
+    angles: np.ndarray,
+    values: Sequence[int],
+    walk: Sequence[int],
+    qubits: Sequence[int],
+    axis: Literal["y", "z"] = "y",
+    close: bool = True,
+) -> None:
+    """Rotate ``qubits[-1]`` by ``angles[i]`` when the other qubits hold ``values[i]``.
+
+    Each controlled gate along the walk reverses the rotations after it, so the total angle is a
+    signed sum, with one unknown for each value. That takes ``len(values) − 1`` two-qubit gates,
+    and a few more to close the walk. A walk about Y may stay open if the target starts in
+    |0⟩ and the signs on its |1⟩ branch do not matter.
+    """
+    *controls, target = qubits
+    parities = [0]
+    for bit in walk:
+        parities.append(parities[-1] ^ 1 << bit)
+    signs = [[(-1) ** (value & parity).bit_count() for parity in parities] for value in values]
+    first, *rest = np.linalg.solve(np.array(signs, dtype=float), angles)
+    rotate, reverse = (circuit.ry, circuit.cz) if axis == "y" else (circuit.rz, circuit.cx)
+    rotate(first, target)
+    for bit, angle in zip(walk, rest, strict=True):
+        reverse(controls[bit], target)
+        rotate(angle, target)
+    for bit, control in enumerate(controls):
+        if close and parities[-1] >> bit & 1:
+            reverse(control, target)
+
+
+def append_multiplexer(
+    circuit: QuantumCircuit, angles: np.ndarray, qubits: Sequence[int], axis: Literal["y", "z"]
+) -> None:
+    """Rotate ``qubits[-1]`` by ``angles[x]`` for every value x of the other qubits."""
+    append_walk(circuit, angles, range(len(angles)), gray_walk(len(qubits) - 1), qubits, axis)
+
+
+def unitary_skeleton(unitary: np.ndarray) -> QuantumCircuit:
+    """Return the quantum Shannon decomposition of a unitary, up to a global phase."""
+    circuit = QuantumCircuit(qubits_for(len(unitary)))
+    _append_unitary(circuit, np.asarray(unitary, dtype=complex))
+    return circuit
+
+
+def _append_unitary(circuit: QuantumCircuit, unitary: np.ndarray) -> None:
+    half = len(unitary) // 2
+    if half:
+        left, angles, right = scipy.linalg.cossin(unitary, p=half, q=half, separate=True)
+        _append_choice(circuit, *right)
+        append_multiplexer(circuit, 2 * angles, range(qubits_for(len(unitary))), "y")
+        _append_choice(circuit, *left)
+
+
+def _append_choice(circuit: QuantumCircuit, if_zero: np.ndarray, if_one: np.ndarray) -> None:
+    """Apply one of two unitaries to the low qubits, as the next qubit says."""
+    # Schur vectors are orthonormal even where eigenvalues coincide; eigenvectors need not be.
+    triangle, basis = scipy.linalg.schur(if_zero @ if_one.conj().T, output="complex")
+    angles = np.angle(np.diag(triangle))
+    _append_unitary(circuit, np.exp(0.5j * angles)[:, np.newaxis] * (basis.conj().T @ if_one))
+    append_multiplexer(circuit, -angles, range(qubits_for(len(if_zero)) + 1), "z")
+    _append_unitary(circuit, basis)

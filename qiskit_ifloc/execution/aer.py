@@ -1,0 +1,138 @@
+"""Sampling on Aer, by the method that costs least."""
+
+from dataclasses import replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.result import Result
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from qiskit_ifloc.circuits.apparatus import Apparatus, Style
+from qiskit_ifloc.execution import gate_noise
+from qiskit_ifloc.model import Device, Strategy
+
+MAX_QUBITS = 24
+"""The widest statevector (256 MB). A density matrix may have half as many qubits."""
+
+_ALWAYS_DENSITY = 8
+"""Up to this width the Kraus form is fast enough that nothing else is considered."""
+
+_SHOT_OVERHEAD = 100
+"""What Aer spends on one gate of one shot, in units of one amplitude."""
+
+_DENSE_MULTIPORT_QUBITS = 6
+_BATCH = 8
+
+
+class Simulator:
+    """Transpiles and runs the circuits of one experiment."""
+
+    def __init__(
+        self, strategy: Strategy, device: Device, style: Style, model: NoiseModel | None, shots: int
+    ) -> None:
+        self._model = model
+        stochastic = model is not None or bool(style.phase_drift)
+        self.apparatus = _cheapest(strategy, device, style, shots, stochastic)
+        flags = self.apparatus.style.flags
+        self.has_exact = flags is None or (flags == "fresh" and not stochastic)
+        # Left to choose, Aer would often simulate shot by shot, some 80 times slower.
+        method = "density_matrix" if flags is None else "statevector"
+        self._backend = AerSimulator(method=method, noise_model=model, max_parallel_experiments=0)
+        self._wide = self.apparatus.encoding._packing().width > _DENSE_MULTIPORT_QUBITS
+        self._pieces: dict[int, tuple[Instruction, QuantumCircuit]] = {}
+        self._passes = generate_preset_pass_manager(
+            optimization_level=0 if model is None else 1,
+            target=self._backend.target if model is None else gate_noise.noisy_target(model),
+            init_method="ifloc" if self._wide else None,
+            qubits_initially_zero=self._wide,
+            seed_transpiler=0,
+        )
+
+    def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Transpile each distinct instruction once, however many uses and hypotheses share it."""
+        if self._wide:
+            # Seen whole, a large multiport can be replaced by one that needs no dense matrix.
+            return self._passes.run(circuit)
+        lowered = circuit.copy_empty_like()
+        for item in circuit.data:
+            if item.name in ("measure", "reset"):
+                lowered._append(item)
+            else:
+                lowered.compose(self._piece(item.operation), item.qubits, inplace=True, copy=False)
+        return lowered
+
+    def _piece(self, operation: Instruction) -> QuantumCircuit:
+        if id(operation) not in self._pieces:
+            alone = QuantumCircuit(operation.num_qubits)
+            alone.append(operation, alone.qubits)
+            # Holding on to the operation keeps its id from being given to another.
+            self._pieces[id(operation)] = operation, self._passes.run(alone)
+        return self._pieces[id(operation)][1]
+
+    @property
+    def batch(self) -> int:
+        """How many circuits may share a job. Shot by shot, they would share random numbers too."""
+        return _BATCH if self.has_exact else 1
+
+    def sample(self, circuits: list[QuantumCircuit], shots: int, seed: int) -> list[dict[str, int]]:
+        """Return the counts of up to :attr:`batch` circuits."""
+        result = self._run(circuits, shots=shots, seed_simulator=seed)
+        return [dict(result.get_counts(index)) for index in range(len(circuits))]
+
+    def probabilities(self, circuit: QuantumCircuit) -> dict[int, float]:
+        """Return the exact probability of each string of bits, if :attr:`has_exact`."""
+        bare = circuit.copy_empty_like()
+        measured: dict[int, int] = {}
+        for item in circuit.data:
+            if item.name == "measure":
+                measured[circuit.find_bit(*item.clbits).index] = circuit.find_bit(*item.qubits).index
+            else:
+                bare._append(item)
+        qubits = [measured[bit] for bit in sorted(measured)]
+        errors = [gate_noise.measurement_errors(self._model or NoiseModel(), q) for q in qubits]
+        for qubit, (before, _) in zip(qubits, errors, strict=True):
+            if before is not None:
+                bare.append(before.to_instruction(), [qubit])
+        bare.save_probabilities(qubits)
+        table = np.reshape(self._run([bare], shots=1).data()["probabilities"], (2,) * len(qubits))
+        for _, readout in reversed(errors):
+            table = np.tensordot(table, readout, (0, 0))
+        return dict(enumerate(table.ravel().clip(0).tolist()))
+
+    def _run(self, circuits: list[QuantumCircuit], **options: int) -> Result:
+        result = self._backend.run(circuits, **options).result()
+        if not result.success:
+            raise RuntimeError(f"Aer could not run the circuit: {result.status}")
+        return result
+
+
+def _cheapest(
+    strategy: Strategy, device: Device, style: Style, shots: int, stochastic: bool
+) -> Apparatus:
+    """Choose between a density matrix, one wide statevector, and a statevector for each shot."""
+    sticky = Apparatus(strategy, device, style)
+    _check_width(sticky.encoding.num_qubits + 1, style)
+    if sticky.num_qubits <= _ALWAYS_DENSITY:
+        return sticky
+    reusing = Apparatus(strategy, device, replace(style, flags="reuse", can_reset=True))
+    _check_width(reusing.num_qubits, style)
+    costs = {reusing: shots * (2**reusing.num_qubits + _SHOT_OVERHEAD)}
+    if sticky.num_qubits <= MAX_QUBITS // 2:
+        costs[sticky] = 4**sticky.num_qubits
+    if strategy.uses < MAX_QUBITS:
+        fresh = Apparatus(strategy, device, replace(style, flags="fresh"))
+        if fresh.num_qubits <= MAX_QUBITS:
+            costs[fresh] = (shots if stochastic else 1) * (2**fresh.num_qubits + _SHOT_OVERHEAD)
+    return min(costs, key=costs.__getitem__)
+
+
+def _check_width(qubits: int, style: Style) -> None:
+    if qubits > MAX_QUBITS:
+        remedy = "the binary encoding" if style.encoding == "one_hot" else "fewer paths or uses"
+        raise ValueError(
+            f"The circuit is too wide to simulate: it needs at least {qubits} qubits, and the "
+            f"limit is {MAX_QUBITS}, so use {remedy}."
+        )

@@ -1,0 +1,134 @@
+"""Ready-made noise for :func:`~qiskit_ifloc.run` on Aer.
+
+Add any of these to each other, and to one Aer ``NoiseModel`` of your own::
+
+    noise_model = noise.phase_drift(0.1) + noise.dark_counts(1e-3) + my_model
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from qiskit_ifloc import _checks
+
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
+
+__all__ = [
+    "Noise",
+    "dark_counts",
+    "depolarizing",
+    "detector_inefficiency",
+    "finite_extinction",
+    "phase_drift",
+    "propagation_loss",
+    "readout_error",
+    "splitting_error",
+]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A sum of imperfections. Build it with the functions of this module."""
+
+    _terms: tuple[tuple[str, float], ...] = ()
+    _model: "NoiseModel | None" = None
+
+    def __add__(self, other: "Noise | NoiseModel") -> "Noise":
+        other = as_noise(other)
+        if self._model is not None and other._model is not None:
+            raise ValueError("Two NoiseModels cannot be added: put all their errors in one.")
+        return Noise(self._terms + other._terms, other._model if self._model is None else self._model)
+
+    def __radd__(self, other: "NoiseModel | int") -> "Noise":
+        return self if isinstance(other, int) and other == 0 else self + other
+
+    def __str__(self) -> str:
+        terms = [f"{kind.replace('_', ' ')} {value:.12g}" for kind, value in sorted(self._terms)]
+        if self._model is not None:
+            from qiskit_ifloc.execution.gate_noise import fingerprint
+
+            terms.append(f"NoiseModel {fingerprint(self._model)}")
+        return ", ".join(terms)
+
+    def __repr__(self) -> str:
+        return f"<Noise: {str(self) or 'none'}>"
+
+    def _strength(self, kind: str) -> float:
+        """Combine the terms of one kind, as independent causes would."""
+        values = [value for name, value in self._terms if name == kind]
+        if kind == "phase_drift":
+            return math.hypot(*values)
+        if kind == "splitting_error":
+            return sum(values)
+        if kind == "readout_error":
+            return (1 - math.prod(1 - 2 * value for value in values)) / 2
+        return 1 - math.prod(1 - value for value in values)
+
+
+def as_noise(value: "Noise | NoiseModel | None") -> Noise:
+    """Accept whatever ``noise_model=`` may be."""
+    from qiskit_aer.noise import NoiseModel
+
+    if value is None or isinstance(value, Noise):
+        return value or Noise()
+    if not isinstance(value, NoiseModel):
+        raise ValueError(
+            "noise_model must be an Aer NoiseModel or come from qiskit_ifloc.noise, "
+            f"not {value!r}."
+        )
+    return Noise(_model=value)
+
+
+def _chance(kind: str, probability: float) -> Noise:
+    return Noise(((kind, _checks.probability(kind, probability)),))
+
+
+def propagation_loss(probability: float) -> Noise:
+    """Lose the photon with this probability in each use, in every mode, the rail included."""
+    return _chance("propagation_loss", probability)
+
+
+def phase_drift(deviation: float) -> Noise:
+    """Give each mode, in each use, a Gaussian phase with this standard deviation in radians."""
+    return Noise((("phase_drift", _checks.real("phase_drift", deviation, 0)),))
+
+
+def splitting_error(angle: float) -> Noise:
+    """Set every beam splitter off by this angle in radians; 50:50 becomes about 50 ± 100·angle.
+
+    A multiport or an isometry is followed by that rotation on each pair of neighbouring modes.
+    """
+    return Noise((("splitting_error", _checks.real("splitting_error", angle)),))
+
+
+def finite_extinction(leakage: float) -> Noise:
+    """Let an opaque absorber pass this intensity: τ becomes τ + (1 − τ)·√leakage."""
+    return _chance("finite_extinction", leakage)
+
+
+def detector_inefficiency(probability: float) -> Noise:
+    """Miss a photon at a detector with this probability. It counts as lost."""
+    return _chance("detector_inefficiency", probability)
+
+
+def dark_counts(probability: float) -> Noise:
+    """Turn an inconclusive run into a random report with this probability.
+
+    A run whose photon was absorbed or lost stays a failure.
+    """
+    return _chance("dark_counts", probability)
+
+
+def depolarizing(two_qubit: float, one_qubit: float | None = None) -> Noise:
+    """Depolarize after each gate, with these parameters; ``one_qubit`` is a tenth by default.
+
+    Kraus instructions and Z rotations stay exact.
+    """
+    pairs = _chance("two_qubit_depolarizing", two_qubit)
+    return pairs + _chance("one_qubit_depolarizing", two_qubit / 10 if one_qubit is None else one_qubit)
+
+
+def readout_error(probability: float) -> Noise:
+    """Flip each measured bit with this probability."""
+    return _chance("readout_error", probability)
