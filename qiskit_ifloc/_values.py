@@ -21,7 +21,9 @@ class Value:
 
     def __hash__(self) -> int:
         plain = (getattr(self, field.name) for field in fields(self) if field.compare)
-        return hash((type(self), *(value for value in plain if isinstance(value, int | float | str))))
+        return hash(
+            (type(self), *(value for value in plain if isinstance(value, int | float | str)))
+        )
 
     def _settle(self, **checked: Any) -> None:
         """Replace fields by their checked form, from ``__post_init__``."""
@@ -38,4 +40,5 @@ def _same(left: Any, right: Any) -> bool:
         return len(left) == len(right) and all(map(_same, left, right))
     if isinstance(left, Mapping) and isinstance(right, Mapping):
         return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
-    return bool(left == right)
+    both_nan = isinstance(left, float) and left != left and right != right
+    return both_nan or bool(left == right)

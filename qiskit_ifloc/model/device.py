@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, Priors
 
+DATA_TOLERANCE = 0.01
 _ROWS_SHOWN = 16
 
 
@@ -82,6 +84,8 @@ class Device(Value, Displayed):
         operators: Mapping[Any, ArrayLike],
         empty: ArrayLike | None = None,
         priors: Priors | None = None,
+        *,
+        tolerance: float = DATA_TOLERANCE,
     ) -> "Device":
         r"""Describe each hypothesis by the Kraus operators of its no-absorption operation.
 
@@ -93,10 +97,66 @@ class Device(Value, Displayed):
             empty: The operators of the empty device. None drops the condition that it never
                 reports, which leaves plain channel discrimination.
             priors: A mapping from label, or a sequence in the order of ``operators``.
+            tolerance: Data this far from physical is projected, with a warning that says by how
+                much. Data further off is refused.
         """
-        from qiskit_ifloc.model.kraus_device import KrausDevice
+        from qiskit_ifloc.model.measured import kraus_device
 
-        return KrausDevice(operators, empty, priors)
+        return kraus_device(operators, empty, priors, tolerance, "Kraus set")
+
+    @staticmethod
+    def from_transfer_matrices(
+        matrices: Mapping[Any, ArrayLike],
+        empty: ArrayLike | None = None,
+        priors: Priors | None = None,
+        *,
+        tolerance: float = DATA_TOLERANCE,
+    ) -> "Device":
+        """Like :meth:`from_kraus`, from the optical transfer matrix of each hypothesis.
+
+        Entry (i, j) is the complex amplitude from input mode j to output mode i.
+        """
+        from qiskit_ifloc.model.measured import kraus_device
+
+        return kraus_device(matrices, empty, priors, tolerance, "transfer matrix")
+
+    @staticmethod
+    def from_choi(
+        matrices: Mapping[Any, ArrayLike],
+        empty: ArrayLike | None = None,
+        priors: Priors | None = None,
+        *,
+        ordering: str = "paper",
+        output_modes: int | None = None,
+        tolerance: float = DATA_TOLERANCE,
+    ) -> "Device":
+        """Like :meth:`from_kraus`, from unnormalized Choi matrices.
+
+        ``ordering="paper"`` is output ⊗ input, and ``"qiskit"`` is input ⊗ output. Give
+        ``output_modes`` if it differs from the input's dimension.
+        """
+        from qiskit_ifloc.model.measured import choi_device
+
+        return choi_device(matrices, empty, priors, tolerance, ordering, output_modes)
+
+    @staticmethod
+    def from_comb(
+        combs: Mapping[Any, ArrayLike],
+        slots: int,
+        empty: ArrayLike | None = None,
+        priors: Priors | None = None,
+        *,
+        output_modes: int | None = None,
+        tolerance: float = DATA_TOLERANCE,
+    ) -> "Device":
+        """Describe an object with memory, by its no-absorption comb over ``slots`` uses.
+
+        Each matrix acts on B_K ⊗ A_K ⊗ … ⊗ B_1 ⊗ A_1: the last use first, each output before its
+        input. Such a device can be evaluated and optimized, but has no circuit.
+        """
+        from qiskit_ifloc.model.measured import comb_device
+
+        return comb_device(combs, slots, empty, priors, tolerance, output_modes)
 
     @property
     def modes(self) -> int:
@@ -159,6 +219,12 @@ class Device(Value, Displayed):
 
         Returns the surviving branches, the probability absorbed and the probability lost.
         """
+
+    def _comb_vectors(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
+        """Return columns V with V V† the process of all the uses, in the paper's ordering."""
+        operators = self.kraus(hypothesis)
+        vectors = reduce(np.kron, [operators.reshape(len(operators), -1).T] * uses)
+        return np.linalg.qr(vectors.T).R.T if vectors.shape[1] > len(vectors) else vectors
 
     @abstractmethod
     def _summary(self) -> str:

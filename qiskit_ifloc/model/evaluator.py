@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc.model.comb_device import CombDevice
 from qiskit_ifloc.model.device import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Outcome
@@ -128,13 +129,37 @@ def evaluate(strategy: Strategy, device: Device) -> Evaluation:
     """Compute the exact probability of every outcome, under every hypothesis."""
     check_fit(strategy, device)
     check_size(strategy, device)
-    cases = device._cases()
     columns = Columns(strategy, device)
-    table = np.empty((len(cases), len(columns)))
-    for row, hypothesis in enumerate(cases):
-        photon = Photon(device, hypothesis, columns)
-        for step in strategy.steps:
-            photon.advance(step)
-        table[row] = photon.finish()
+    if isinstance(device, CombDevice):
+        table = _paired_with_combs(strategy, device, columns)
+    else:
+        table = np.array([_propagated(strategy, device, case, columns) for case in device._cases()])
     table.flags.writeable = False
     return Evaluation(strategy, device, table)
+
+
+def _propagated(
+    strategy: Strategy, device: Device, case: Hypothesis, columns: Columns
+) -> np.ndarray:
+    photon = Photon(device, case, columns)
+    for step in strategy.steps:
+        photon.advance(step)
+    return photon.finish()
+
+
+def _paired_with_combs(strategy: Strategy, device: CombDevice, columns: Columns) -> np.ndarray:
+    if strategy.stops_early:
+        raise ValueError(
+            "A comb does not say what happens when a slot is skipped: use a strategy that detects "
+            "only after the last use."
+        )
+    combs = [device._comb(case, strategy.uses) for case in device._cases()]
+    table = np.zeros((len(combs), len(columns)))
+    for report, element in strategy.tester().items():
+        table[:, columns[report]] += [np.vdot(element, comb).real for comb in combs]
+    table[:, columns[Outcome.ABSORBED]] = 1 - table.sum(axis=1)
+    if table.min() < -1e-6:
+        raise ValueError(
+            "A comb gives this strategy a probability above 1: check its causal order."
+        )
+    return table.clip(0, 1)

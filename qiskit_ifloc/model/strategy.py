@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Displayed, Table
@@ -11,7 +14,9 @@ from qiskit_ifloc.model.device import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.steps import Bypass, Detect, Encounter, Measure, Prepare, Shape, Step
 
-MAX_STEPS = 1_000_000
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _STEPS_SHOWN = 24
 
 
@@ -99,6 +104,31 @@ class Strategy(Value, Displayed):
         kinds = [type(step) for step in self.steps]
         stops = [index for index, kind in enumerate(kinds) if kind in (Detect, Bypass)]
         return bool(stops) and Encounter in kinds[stops[0] :]
+
+    def tester(self, *, rail: int | None = None) -> dict[Hypothesis | None, np.ndarray]:
+        """Return the paper's tester: a matrix T for each report, with P(report) = Tr(T Σ).
+
+        Σ is the comb of all the uses, on B_K ⊗ A_K ⊗ … ⊗ B_1 ⊗ A_1. The key None holds the
+        inconclusive element.
+
+        Args:
+            rail: If the strategy stops early, the lossless mode where a stopped photon waits.
+        """
+        from qiskit_ifloc.model.tester import tester_operators
+
+        return tester_operators(self, rail)
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the strategy as an optical diagram."""
+        from qiskit_ifloc import plotting
+
+        return plotting.draw_strategy(self, ax)
+
+    def plot_amplitudes(self, device: Device, hypothesis: Any, ax: "Axes | None" = None) -> "Axes":
+        """Show where the photon is after each step, under one hypothesis."""
+        from qiskit_ifloc import plotting
+
+        return plotting.plot_amplitudes(self, device, hypothesis, ax)
 
     def _table(self) -> Table:
         shown = zip(self.steps[:_STEPS_SHOWN], self._shapes[1:], strict=False)

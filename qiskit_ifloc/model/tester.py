@@ -1,0 +1,91 @@
+"""A strategy as the paper's tester: operators T with P(outcome) = Tr(T Σ) for any comb Σ."""
+
+import numpy as np
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.steps import Attenuate, Bypass, Detect, Encounter, Measure, Optic, Step
+from qiskit_ifloc.model.strategy import Strategy
+
+MAX_SIDE = 1296
+
+
+class _OpenRun:
+    """A run with the device left out. The last index of a branch runs over the open slots."""
+
+    def __init__(self, strategy: Strategy, rail: int) -> None:
+        self._inputs, self._outputs = strategy.modes, strategy.output_modes or strategy.modes
+        self._rail = np.eye(self._inputs)[rail]
+        self.exposed = np.eye(strategy.modes, 1, dtype=complex)[:, :, np.newaxis]
+        self.bypassed: list[np.ndarray] = []
+        self.elements: dict[Hypothesis | None, np.ndarray] = {}
+
+    def advance(self, step: Step) -> None:
+        branches = [self.exposed, *self.bypassed]
+        match step:
+            case Optic():
+                self.exposed, *self.bypassed = map(step._apply, branches)
+            case Encounter():
+                self._open_slot()
+            case Attenuate():
+                for branch in branches:
+                    branch[list(step.modes)] *= np.sqrt(step.transmissivity)
+            case Bypass():
+                routed = np.zeros_like(self.exposed)
+                routed[list(step.modes)] = self.exposed[list(step.modes)]
+                self.exposed = self.exposed - routed
+                self.bypassed.append(routed)
+            case Detect():
+                for branch in branches:
+                    for mode, report in step.reports.items():
+                        self._record(report, branch[mode])
+                        branch[mode] = 0
+            case Measure():
+                for branch in branches:
+                    clicks = step.vectors.conj() @ branch.reshape(-1, branch.shape[2])
+                    for report, click in zip(step.reports, clicks, strict=True):
+                        self._record(report, click[np.newaxis])
+                    # The final count takes every branch as inconclusive.
+                    self._record(None, clicks, -1)
+
+    def finish(self) -> dict[Hypothesis | None, np.ndarray]:
+        for branch in (self.exposed, *self.bypassed):
+            self._record(None, branch.reshape(-1, branch.shape[2]))
+        return self.elements
+
+    def _record(self, report: Hypothesis | None, amplitudes: np.ndarray, sign: int = 1) -> None:
+        self.elements[report] = (
+            self.elements.get(report, 0) + sign * amplitudes.conj().T @ amplitudes
+        )
+
+    def _open_slot(self) -> None:
+        outputs = np.eye(self._outputs)
+        opened = np.einsum("cd,aml->cmdal", outputs, self.exposed)
+        self.exposed = opened.reshape(*opened.shape[:2], -1).astype(complex)
+        # A photon that is not there is stood in for by one on the rail, which comes back there.
+        idle = np.kron(outputs, np.diag(self._rail))
+        self.elements = {name: np.kron(idle, each) for name, each in self.elements.items()}
+        self.bypassed = [
+            np.kron(np.kron(output, self._rail), branch)
+            for branch in self.bypassed
+            for output in outputs
+        ]
+
+
+def tester_operators(strategy: Strategy, rail: int | None) -> dict[Hypothesis | None, np.ndarray]:
+    """See :meth:`Strategy.tester`."""
+    entries = strategy.modes * (strategy.output_modes or strategy.modes)
+    if strategy.uses * np.log(entries) > np.log(MAX_SIDE + 0.5):
+        raise ValueError(
+            f"The tester operators would have side {entries}^{strategy.uses}, above the limit of "
+            f"{MAX_SIDE}: use fewer modes or uses."
+        )
+    if rail is None and strategy.stops_early:
+        raise ValueError(
+            "A strategy that stops early is a tester only with a lossless rail to wait on: build "
+            "it for a device with a reference rail, and name that mode with rail=."
+        )
+    run = _OpenRun(strategy, _checks.integer("rail", rail or 0, 0, strategy.modes - 1))
+    for step in strategy.steps:
+        run.advance(step)
+    return run.finish()

@@ -1,0 +1,132 @@
+"""Solving a program until its bracket closes."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_ifloc.optimization.chain import Chain, Nodes, Solution
+from qiskit_ifloc.optimization.duality import upper_bound
+from qiskit_ifloc.optimization.feasibility import Realized, realize
+from qiskit_ifloc.optimization.solvers import SolverFailure
+
+Solve = Callable[[Chain, str, float], Solution]
+
+_SLOW = 1_000_000
+"""Past this many coefficients a solve takes seconds, so retries are few and aim less high."""
+
+
+class Try(NamedTuple):
+    """One line of a plan.
+
+    Attributes:
+        floor: Rescale by the best solution so far, with each of its norms raised by this much.
+        last_resort: Skip this unless every solve before it failed.
+    """
+
+    solver: str
+    accuracy: float
+    floor: float | None = None
+    last_resort: bool = False
+
+
+class Attempt(NamedTuple):
+    """One solve of a rescaled program. Its bounds and multipliers are in the original units."""
+
+    solver: str
+    chain: Chain
+    norms: list[Nodes]
+    value: float
+    realized: Realized
+    upper: float
+    multipliers: list[Nodes]
+
+    @property
+    def lower(self) -> float:
+        return self.value * self.chain.goal.score(self.realized.success, self.realized.false_report)
+
+    def unscaled(self) -> Solution:
+        """Return the feasible factors in the original coordinates."""
+        inverses = [[1 / norm for norm in nodes] for nodes in self.norms]
+        return self.chain.scaled(self.realized.solution, inverses)
+
+
+def bracket(
+    chain: Chain,
+    norms: list[Nodes],
+    value: float,
+    solve: Solve,
+    plan: list[Try],
+    tolerance: float,
+) -> tuple[Attempt, Attempt, list[str]]:
+    """Follow a plan until the bracket is narrow enough.
+
+    Returns the attempt with the best lower bound, the one with the best upper bound, and a note on
+    each solver that failed.
+    """
+    attempts: list[Attempt] = []
+    failures = []
+    for solver, accuracy, floor, last_resort in plan:
+        if last_resort if attempts else floor is not None:
+            continue
+        scales = norms, value
+        if floor is not None:
+            scales = _measured_scales(max(attempts, key=_by_lower), floor)
+        try:
+            attempts.append(_attempt(chain, *scales, solve, solver, accuracy))
+        except SolverFailure as failure:
+            failures.append(f"{failure}, so another attempt took over.")
+            continue
+        primal, dual = max(attempts, key=_by_lower), min(attempts, key=lambda each: each.upper)
+        # A small optimum needs as many significant digits as a large one.
+        if dual.upper - primal.lower <= tolerance * min(0.1, max(10 * dual.upper, value / 100)):
+            break
+    if not attempts:
+        raise RuntimeError(f"No solver gave an answer: {' '.join(failures)}")
+    return primal, dual, list(dict.fromkeys(failures))
+
+
+def default_plan(chain: Chain, solver: str | None) -> list[Try]:
+    """Clarabel first: it is the faster and the more accurate on all but the widest cones."""
+    cones = [cone.size for use in chain.uses for cone in use] + [len(t) for _, t in chain.targets]
+    sides = np.array(cones, dtype=float) * (2 if chain.is_complex else 1)
+    first = solver or ("CLARABEL" if sides.max() <= 64 else "SCS")
+    other = "SCS" if first == "CLARABEL" else "CLARABEL"
+    if (sides**4).sum() > _SLOW:
+        return [Try(first, 1e-9), Try(first, 1e-10, 1e-2), Try(other, 1e-8, last_resort=True)]
+    # SCS crawls along a long chain, where it never beats Clarabel.
+    hopeless = other == "SCS" and (len(chain.uses) > 8 or (sides**4).sum() > _SLOW / 10)
+    return [
+        *(Try(first, 1e-11, floor) for floor in (None, 1e-2, 1.0)),
+        *(Try(other, 1e-10, floor, hopeless) for floor in (None, 1e-2)),
+    ]
+
+
+def _by_lower(attempt: Attempt) -> float:
+    return attempt.lower
+
+
+def _attempt(
+    chain: Chain, norms: list[Nodes], value: float, solve: Solve, solver: str, accuracy: float
+) -> Attempt:
+    scaled = chain.rescaled(norms, value)
+    solution = solve(scaled, solver, accuracy)
+    # Repairing in the rescaled program costs least; the bound itself is taken in the original.
+    _, repaired = upper_bound(scaled, solution.multipliers, solution.price)
+    multipliers = [
+        [value * matrix / np.outer(norm, norm) for matrix, norm in zip(*stage, strict=True)]
+        for stage in zip(repaired, norms, strict=True)
+    ]
+    upper, _ = upper_bound(chain, multipliers, solution.price)
+    return Attempt(solver, scaled, norms, value, realize(scaled, solution), upper, multipliers)
+
+
+def _measured_scales(attempt: Attempt, floor: float) -> tuple[list[Nodes], float]:
+    norms = [
+        [
+            old * np.hypot(np.linalg.norm(node, axis=0), floor)
+            for node, old in zip(*stage, strict=True)
+        ]
+        for stage in zip(attempt.realized.nodes, attempt.norms, strict=True)
+    ]
+    return norms, max(attempt.lower, attempt.value * 1e-4)

@@ -1,0 +1,80 @@
+"""The inverse questions: how many uses does it take, and how many are worth having?
+
+Both assume what every computed case shows: as uses are added, the optimum rises and then either
+levels off (with a lossless rail) or falls (without one).
+"""
+
+from bisect import bisect_left
+from functools import cache
+from typing import Any
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.optimization.optimizer import optimize
+from qiskit_ifloc.optimization.optimum import Optimum
+
+_SLACK = 1e-9
+"""Lets a wanted success that equals an optimum, such as 27/128, count as reached."""
+
+
+class _Curve:
+    """The optimum as a function of the number of uses, solved where it is needed."""
+
+    def __init__(self, device: Device, max_uses: int, options: dict[str, Any]) -> None:
+        self.most = _checks.integer("max_uses", max_uses)
+        self.at = cache(lambda uses: optimize(device, uses, **options))
+
+    def climb(self, goal: float, gain: float) -> tuple[int, bool]:
+        """Double the uses until the goal is met or the gain ends; say whether the gain ended."""
+        uses = 1
+        while self.at(uses).lower < goal and uses < self.most:
+            more = min(2 * uses, self.most)
+            if self.at(more).lower <= self.at(uses).lower + gain:
+                return self._peak(max(1, uses // 2), more), True
+            uses = more
+        return uses, False
+
+    def _peak(self, low: int, high: int) -> int:
+        def falls(uses: int) -> bool:
+            return self.at(uses + 1).upper < self.at(uses).lower
+
+        return low + bisect_left(range(low, high), True, key=falls)
+
+    def first_to_reach(self, goal: float, last: int) -> Optimum:
+        return self.at(1 + bisect_left(range(1, last), goal, key=lambda uses: self.at(uses).lower))
+
+
+def fewest_uses(device: Device, success: float, *, max_uses: int = 1000, **options: Any) -> Optimum:
+    """Return the optimum with the fewest uses that reaches a success; see its ``uses``.
+
+    Other keywords, such as ``epsilon``, go to :func:`optimize`.
+    """
+    goal = _checks.probability("success", success) - _SLACK
+    curve = _Curve(device, max_uses, options)
+    uses, ended = curve.climb(goal, _SLACK)
+    best = curve.at(uses)
+    if best.lower < goal:
+        remedy = "more uses gain nothing" if ended else "raise max_uses to look further"
+        raise ValueError(
+            f"A success of {success:g} is out of reach: the best found is {best._digits()}, with "
+            f"{uses} uses, and {remedy}."
+        )
+    return curve.first_to_reach(goal, uses)
+
+
+def saturation(
+    device: Device, gain: float = 1e-6, *, max_uses: int = 1000, **options: Any
+) -> Optimum:
+    """Return the optimum with the fewest uses past which at most ``gain`` is to be had.
+
+    Other keywords, such as ``epsilon``, go to :func:`optimize`.
+    """
+    gain = _checks.real("gain", gain, 1e-9, 1)
+    curve = _Curve(device, max_uses, options)
+    uses, ended = curve.climb(2.0, gain / 2)
+    if not ended:
+        raise ValueError(
+            f"The optimum still rises at {uses} uses, as it always may without loss: add loss, or "
+            "raise gain or max_uses."
+        )
+    return curve.first_to_reach(curve.at(uses).lower - gain, uses)

@@ -1,0 +1,218 @@
+r"""The one shape that every program here has: a chain of Gram matrices.
+
+Between two uses, a strategy is known by a few Gram matrices G, the *nodes*. A use splits them
+among positive semidefinite *cones* X, and each cone passes its share on:
+
+    G = Σ P† X P   before the use,        G′ = Σ A† X A   after it.
+
+The last nodes are split among the reports Z in the same way, and a report scores tr(F† Z F).
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+Port = tuple[int, np.ndarray]
+"""A node, and the matrix (cone size × node size) that ties a cone to it."""
+
+Nodes = list[np.ndarray]
+
+
+class Cone(NamedTuple):
+    """One variable X of a use. Its inputs satisfy Σ P P† = 1."""
+
+    inputs: list[Port]
+    outputs: list[Port]
+
+    @property
+    def size(self) -> int:
+        return len(self.inputs[0][1])
+
+
+class Report(NamedTuple):
+    """One variable Z of the measurement, with the factors of its success and its false reports."""
+
+    inputs: list[Port]
+    target: np.ndarray
+    empty: np.ndarray
+
+
+class Goal(NamedTuple):
+    """Maximize success − cost · false reports, with false reports of at most epsilon."""
+
+    epsilon: float | None = 0.0
+    cost: float = 0.0
+
+    def score(self, success: float, false_report: float) -> float:
+        return success - self.cost * false_report if self.cost else success
+
+
+class Solution(NamedTuple):
+    """What a solver found. Nothing in it is trusted.
+
+    Attributes:
+        cones: A factor L, with X = L†L, for each cone of each use.
+        reports: Likewise for each report.
+        multipliers: The dual variable Λ of each node, before each use and after the last.
+        price: The dual variable of the limit on false reports.
+    """
+
+    cones: list[list[np.ndarray]]
+    reports: list[np.ndarray]
+    multipliers: list[Nodes]
+    price: float
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A program in the form above.
+
+    Attributes:
+        start: A factor Ψ, with G = Ψ†Ψ, of each first node.
+        targets: For each report, its inputs and its factor F.
+        empty: The empty device's branches, as columns of coordinates in the last node 0.
+    """
+
+    start: Nodes
+    uses: list[list[Cone]]
+    targets: list[tuple[list[Port], np.ndarray]]
+    empty: np.ndarray
+    goal: Goal
+
+    @cached_property
+    def sizes(self) -> list[list[int]]:
+        """The size of each node, before each use and after the last."""
+        later = [[port for cone in cones for port in cone.outputs] for cones in self.uses]
+        widths = [{node: matrix.shape[1] for node, matrix in ports} for ports in later]
+        first = [factor.shape[1] for factor in self.start]
+        return [first, *([width[node] for node in sorted(width)] for width in widths)]
+
+    @cached_property
+    def is_complex(self) -> bool:
+        ports = [
+            port for cones in self.uses for cone in cones for port in cone.inputs + cone.outputs
+        ]
+        matrices = [*(matrix for _, matrix in ports), *(target for _, target in self.targets)]
+        return any(np.iscomplexobj(matrix) for matrix in [*matrices, self.empty])
+
+    @cached_property
+    def allowed(self) -> list[np.ndarray]:
+        """For each report, a basis of where it may live: with ε = 0, away from the empty device.
+
+        Imposing "false reports ≤ 0" in place of this would leave no strictly feasible point, and
+        solvers then return values above the optimum.
+        """
+        forbid = self.goal.epsilon == 0
+        return [
+            null_space(self.empty_in(inputs).conj().T) if forbid else np.eye(len(target))
+            for inputs, target in self.targets
+        ]
+
+    @cached_property
+    def reports(self) -> list[Report]:
+        """The reports that :attr:`allowed` leaves room for, then a rest for each last node."""
+        reports = []
+        for (inputs, target), basis in zip(self.targets, self.allowed, strict=True):
+            down = basis.conj().T
+            ports = [(node, down @ matrix) for node, matrix in inputs]
+            if len(down):
+                reports.append(Report(ports, down @ target, down @ self.empty_in(inputs)))
+        for node, size in enumerate(self.sizes[-1]):
+            reports.append(Report([(node, np.eye(size))], *np.zeros((2, size, 0))))
+        return reports
+
+    def empty_in(self, inputs: list[Port]) -> np.ndarray:
+        """Return the empty device's branches in the coordinates of a report."""
+        return dict(inputs)[0] @ self.empty
+
+    def rescaled(self, scales: list[Nodes], value: float) -> "Chain":
+        """Return the same program for G / (s sᵀ), with the objective divided by ``value``.
+
+        Each s holds the typical norms of a node's vectors. Each row of a cone's inputs must pick
+        a single coordinate of a node.
+        """
+
+        def convert(ports: list[Port], rows: np.ndarray, columns: Nodes) -> list[Port]:
+            return [(node, rows * matrix / columns[node]) for node, matrix in ports]
+
+        uses, targets = [], []
+        for cones, before, after in zip(self.uses, scales, scales[1:], strict=False):
+            rows = [_cone_scale(cone.inputs, before)[:, np.newaxis] for cone in cones]
+            uses.append(
+                [
+                    Cone(cone.inputs, convert(cone.outputs, scale, after))
+                    for cone, scale in zip(cones, rows, strict=True)
+                ]
+            )
+        for inputs, target in self.targets:
+            scale = _cone_scale(inputs, scales[-1])[:, np.newaxis]
+            targets.append((inputs, scale * target / np.sqrt(value)))
+        start = [factor / scale for factor, scale in zip(self.start, scales[0], strict=True)]
+        empty = scales[-1][0][:, np.newaxis] * self.empty / np.sqrt(value)
+        epsilon = self.goal.epsilon and self.goal.epsilon / value
+        return replace(
+            self,
+            start=start,
+            uses=uses,
+            targets=targets,
+            empty=empty,
+            goal=self.goal._replace(epsilon=epsilon),
+        )
+
+    def scaled(self, solution: Solution, scales: list[Nodes]) -> Solution:
+        """Return a solution's factors in the coordinates of :meth:`rescaled`."""
+        cones = [
+            [factor / _cone_scale(cone.inputs, nodes) for cone, factor in zip(*use, strict=True)]
+            for *use, nodes in zip(self.uses, solution.cones, scales, strict=False)
+        ]
+        reports = [
+            factor / _cone_scale(inputs, scales[-1])
+            for (inputs, _), factor in zip(self.targets, solution.reports, strict=True)
+        ]
+        return Solution(cones, reports, [], solution.price)
+
+
+def _cone_scale(inputs: list[Port], scales: Nodes) -> np.ndarray:
+    """Return the scale of each coordinate of a cone, from those of its nodes."""
+    return np.sum([matrix @ scales[node] for node, matrix in inputs], axis=0)
+
+
+def selections(sizes: Sequence[int]) -> list[np.ndarray]:
+    """Return the inputs of a cone whose coordinates are those of several nodes in a row."""
+    return np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
+
+
+def pulled(ports: Iterable[Port], multipliers: Nodes) -> np.ndarray:
+    """Return Σ M Λ M†: what a cone is worth through these ports."""
+    return np.sum([matrix @ multipliers[node] @ matrix.conj().T for node, matrix in ports], axis=0)
+
+
+def null_space(matrix: np.ndarray, tolerance: float = 1e-10) -> np.ndarray:
+    """Return orthonormal columns that span what the matrix annihilates, to a relative tolerance."""
+    _, sizes, basis = np.linalg.svd(matrix)
+    rank = np.count_nonzero(sizes > tolerance * sizes.max(initial=0))
+    return basis[rank:].conj().T
+
+
+def root(matrix: np.ndarray) -> np.ndarray:
+    """Return L with L†L the positive part of a Hermitian matrix; its largest rows come first."""
+    weights, basis = np.linalg.eigh(matrix)
+    return (basis * np.sqrt(weights.clip(0))).conj().T[::-1]
+
+
+def real_if_possible(matrix: np.ndarray) -> np.ndarray:
+    """Drop an imaginary part that is only rounding: real programs are several times cheaper."""
+    return matrix.real if np.abs(matrix.imag).max(initial=0) < 1e-15 else matrix
+
+
+@lru_cache(maxsize=16)
+def hermitian_basis(size: int, is_complex: bool) -> np.ndarray:
+    """Return an orthonormal basis of the symmetric, or the Hermitian, matrices."""
+    units = np.eye(size**2).reshape(size**2, size, size)
+    upper = units[np.triu(np.ones((size, size), dtype=bool), 1).ravel()] / np.sqrt(2)
+    mirrored = upper.transpose(0, 2, 1)
+    imaginary = [1j * (upper - mirrored)] if is_complex else []
+    return np.concatenate([units[:: size + 1], upper + mirrored, *imaginary])

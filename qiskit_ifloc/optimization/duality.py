@@ -1,0 +1,35 @@
+"""Upper bounds from dual variables, in NumPy alone."""
+
+import numpy as np
+
+from qiskit_ifloc.optimization.chain import Chain, Nodes, pulled
+
+
+def upper_bound(chain: Chain, multipliers: list[Nodes], price: float) -> tuple[float, list[Nodes]]:
+    """Return a bound that no strategy exceeds, and the feasible multipliers that prove it.
+
+    The bound holds whatever the multipliers are. Walking backwards, each Λ is raised by the
+    multiple of the identity that makes it dominate what comes after it: first every report's
+    score, and then the next Λ, pulled back through each cone. So tr(G Λ) bounds all that can still
+    be gained from G, and the first G is known.
+    """
+    price = max(price, 0.0) if chain.goal.epsilon else 0.0
+    charge = chain.goal.cost + price
+    demands = [
+        (inputs, target @ target.conj().T - charge * empty @ empty.conj().T)
+        for inputs, target, empty in chain.reports
+    ]
+    feasible: list[Nodes] = []
+    for guess, cones in zip(multipliers[::-1], [*chain.uses[::-1], []], strict=True):
+        guess = [(matrix + matrix.conj().T) / 2 for matrix in guess]
+        lifts = np.zeros(len(guess))
+        for inputs, demand in demands:
+            nodes = [node for node, _ in inputs]
+            excess = np.linalg.eigvalsh(demand - pulled(inputs, guess))[-1]
+            lifts[nodes] = np.maximum(lifts[nodes], excess)
+        feasible.append(
+            [each + lift * np.eye(len(each)) for each, lift in zip(guess, lifts, strict=True)]
+        )
+        demands = [(cone.inputs, pulled(cone.outputs, feasible[-1])) for cone in cones]
+    bound = np.trace(pulled(enumerate(chain.start), feasible[-1])).real
+    return float(bound + price * (chain.goal.epsilon or 0)), feasible[::-1]

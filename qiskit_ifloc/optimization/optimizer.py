@@ -1,0 +1,193 @@
+"""The best adaptive strategy for a device."""
+
+import warnings
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from qiskit_ifloc import _checks, _progress
+from qiskit_ifloc.model import Device, Evaluation
+from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.optimization.certificate import Certificate
+from qiskit_ifloc.optimization.chain import Chain, Goal, Solution
+from qiskit_ifloc.optimization.formulation import METHODS, Formulation, formulate
+from qiskit_ifloc.optimization.lifting import strategy_entries, symmetric_strategy
+from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.recovery import recover, score
+
+if TYPE_CHECKING:
+    from qiskit_ifloc.optimization.bracketing import Attempt
+
+_EAGER_ENTRIES = 20_000
+"""A symmetric strategy this small is built at once; a larger one when it is asked for."""
+
+_THRIFT = 5e-10
+"""The share of its value that a strategy may give up to need less memory."""
+
+
+def optimize(
+    device: Device,
+    uses: int,
+    epsilon: float = 0.0,
+    *,
+    false_report_cost: float = 0.0,
+    method: str = "auto",
+    solver: str | None = None,
+    tolerance: float = 1e-7,
+    truncate: float = 0.0,
+    progress: bool = True,
+) -> Optimum:
+    r"""Find the best of all adaptive strategies that send the photon through every use.
+
+    .. math:: \max\ P(\text{success}) - c\,P(\text{false report})
+        \quad\text{with}\quad P(\text{false report}) \le \epsilon
+
+    Stopping early is worth a lossless rail: give the device one to allow it.
+
+    Args:
+        device: The object under test.
+        uses: The number K of encounters.
+        epsilon: The probability of a false report that is tolerated.
+        false_report_cost: The cost c. If it is positive, ``epsilon=0`` means no limit.
+        method: ``"symmetric"`` for identical paths, ``"branch"`` for any Kraus operators, or
+            ``"choi"``, the paper's slow program, which also serves combs.
+        solver: Any cvxpy solver for semidefinite programs. Another takes over if it fails.
+        tolerance: The width of bracket to aim for. A wider one is retried, and then warned of.
+        truncate: Solve without the Kraus terms that act with less than this probability. Both
+            bounds still hold for the whole device, and so the bracket widens.
+        progress: Show a bar on standard error if the solve is slow.
+    """
+    if not isinstance(device, Device):
+        raise ValueError("optimize takes a Device, such as Device.multipath(paths=3).")
+    uses = _checks.integer("uses", uses)
+    goal = _goal(device, epsilon, false_report_cost)
+    tolerance = _checks.real("tolerance", tolerance, 1e-14)
+    truncate = _checks.probability("truncate", truncate)
+    program = formulate(device, uses, goal, _checks.choice("method", method, METHODS), truncate)
+    # The matrices are small, so BLAS threads only get in each other's way.
+    with _progress.progress("Optimizing", enabled=progress), _thread_pools().limit(limits=1):
+        primal, dual, failures = _solve(device, program, solver, tolerance)
+        exact = _exact(device, program, primal, goal)
+        if program.neglected and goal.epsilon and exact is not None:
+            exact = _with_room(device, program, exact, solver, tolerance)
+    if exact is None:
+        rates = [primal.value * rate for rate in primal.realized[1:3]]
+        solution = primal.unscaled()
+        factors = [*solution.cones, solution.reports]
+    else:
+        rates, factors = [exact.success, exact.false_report], []
+    lower = goal.score(*rates)
+    upper = max(lower, min(1.0, dual.upper + program.neglected))
+    problems = _problems(program, lower, upper, tolerance)
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    bases = program.branches.bases if program.branches else []
+    price = dual.realized.solution.price
+    certificate = Certificate(program.method, truncate, bases, dual.multipliers, price)
+    return Optimum(
+        device,
+        uses,
+        goal.epsilon,
+        goal.cost,
+        lower,
+        upper,
+        rates[0],
+        rates[1],
+        primal.solver,
+        (*failures, *problems),
+        certificate,
+        exact and exact.strategy,
+        factors,
+    )
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the pools takes longer than a small solve, so it is done once."""
+    return ThreadpoolController()
+
+
+def _goal(device: Device, epsilon: float, cost: float) -> Goal:
+    epsilon = _checks.probability("epsilon", epsilon)
+    cost = _checks.real("false_report_cost", cost, 0)
+    if not device.has_empty:
+        return Goal(None, 0.0)
+    return Goal(None if epsilon == 1 or (cost and not epsilon) else epsilon, cost)
+
+
+def _solve(
+    device: Device, program: Formulation, solver: str | None, tolerance: float
+) -> tuple["Attempt", "Attempt", list[str]]:
+    # cvxpy takes a second to import, which reading a saved optimum should not cost.
+    from qiskit_ifloc.optimization import bracketing, choi, lmi, solvers
+
+    named = None if solver is None else solvers.checked_solver(solver)
+    chain = program.chain
+    solve: bracketing.Solve = lmi.solve_chain
+    plan = bracketing.default_plan(chain, named)
+    if program.method == "choi":
+        first = named or "SCS"
+        plan = [bracketing.Try(first, tolerance / 100), bracketing.Try("SCS", tolerance / 1000)]
+
+        def solve(_: Chain, name: str, accuracy: float, /) -> Solution:
+            return choi.solve_choi(device, len(chain.uses), chain.goal, name, accuracy)
+
+    return bracketing.bracket(chain, program.norms, program.value, solve, plan, tolerance)
+
+
+def _exact(
+    device: Device, program: Formulation, primal: "Attempt", goal: Goal
+) -> Evaluation | None:
+    """Recover the strategy and evaluate it, unless it is symmetric and large."""
+    least = primal.lower - _THRIFT * abs(primal.lower)
+    if program.branches is not None:
+        solution = primal.realized.solution
+        return recover(device, primal.chain, program.branches.phases, solution, goal, least)
+    assert isinstance(device, PathDevice)
+    if strategy_entries(device, len(program.chain.uses)) > _EAGER_ENTRIES:
+        return None
+    return symmetric_strategy(device, primal.unscaled(), goal, least)
+
+
+def _with_room(
+    device: Device, program: Formulation, first: Evaluation, solver: str | None, tolerance: float
+) -> Evaluation:
+    """The truncated terms cause false reports too, so try again with room left for them."""
+    goal = program.chain.goal
+    tighter = goal._replace(epsilon=(goal.epsilon or 0) / 2)
+    best = first
+    for _ in range(2):
+        smaller = replace(program, chain=replace(program.chain, goal=tighter))
+        primal, _, _ = _solve(device, smaller, solver, tolerance)
+        exact = _exact(device, smaller, primal, goal)
+        assert exact is not None and goal.epsilon and tighter.epsilon
+        best = max(best, exact, key=lambda each: score(each, goal))
+        spare = goal.epsilon - exact.false_report
+        if spare < 1e-3 * goal.epsilon:
+            break
+        tighter = goal._replace(epsilon=tighter.epsilon + spare)
+    return best
+
+
+def _problems(program: Formulation, lower: float, upper: float, tolerance: float) -> list[str]:
+    chain, found = program.chain, []
+    room = sum(np.linalg.norm(report.target) ** 2 for report in chain.reports)
+    if chain.goal.epsilon == 0 and room <= 1e-18 * sum(
+        np.linalg.norm(t) ** 2 for _, t in chain.targets
+    ):
+        found.append(
+            "The optimum is zero: whatever an absorber can cause, the empty device can cause too. "
+            "Allow some false reports, for example with epsilon=0.01."
+        )
+    if upper - lower > tolerance:
+        cause = (
+            "the truncated Kraus terms" if program.neglected else "the solvers, even on retrying"
+        )
+        found.append(
+            f"The bracket is {upper - lower:.1e} wide, above the tolerance of {tolerance:g}, "
+            f"because of {cause}. Both of its ends still hold."
+        )
+    return found

@@ -1,0 +1,143 @@
+"""The best value of a problem, between two bounds that can both be checked."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from functools import cached_property
+
+import numpy as np
+
+from qiskit_ifloc._display import Displayed, Table
+from qiskit_ifloc._values import Value
+from qiskit_ifloc.model import Device, Strategy, evaluate
+from qiskit_ifloc.optimization.certificate import Certificate
+from qiskit_ifloc.optimization.chain import Goal, Solution
+from qiskit_ifloc.optimization.feasibility import realize
+from qiskit_ifloc.optimization.formulation import formulate
+from qiskit_ifloc.optimization.lifting import symmetric_strategy
+
+_MOST_DIGITS = 10
+_ROUNDING = 1e-11
+"""How far a bound may move when it is computed again, on any machine."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum(Value, Displayed):
+    """The best of all adaptive strategies, with a proof that none is better than :attr:`upper`.
+
+    Attributes:
+        device: The object under test.
+        uses: The number of encounters.
+        epsilon: The false-report probability that was allowed; None for no limit.
+        false_report_cost: What the objective subtracts for each false report.
+        lower: The exact value of the objective for :attr:`strategy`.
+        upper: The certified bound on every strategy.
+        success: The strategy's success, which is ``lower`` unless false reports have a cost.
+        false_report: Its false-report probability; NaN if the device has no empty case.
+        solver: The cvxpy solver whose solution is used.
+        notes: Anything unusual about the solve.
+    """
+
+    device: Device
+    uses: int
+    epsilon: float | None
+    false_report_cost: float
+    lower: float
+    upper: float
+    success: float
+    false_report: float
+    solver: str
+    notes: tuple[str, ...]
+    _certificate: Certificate
+    _strategy: Strategy | None
+    _factors: Sequence[Sequence[np.ndarray]] = ()
+    """In place of a strategy: the symmetric program's cones for each use, and last its report."""
+
+    @property
+    def method(self) -> str:
+        """``"symmetric"``, ``"branch"`` or ``"choi"``."""
+        return self._certificate.method
+
+    @property
+    def gap(self) -> float:
+        """The width of the bracket."""
+        return self.upper - self.lower
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        """A strategy that attains :attr:`lower`. For a large symmetric device it is built now."""
+        if self._strategy is not None:
+            return self._strategy
+        least = self.lower - _ROUNDING * abs(self.lower)
+        return symmetric_strategy(self.device, self._solution, self._goal, least).strategy
+
+    @property
+    def _goal(self) -> Goal:
+        return Goal(self.epsilon, self.false_report_cost)
+
+    @property
+    def _solution(self) -> Solution:
+        *cones, reports = map(list, self._factors)
+        return Solution(cones, reports, [], 0.0)
+
+    def recheck(self) -> bool:
+        """Compute both bounds again from the device, with NumPy alone, and say if they hold."""
+        if self._strategy is None:
+            program = formulate(self.device, self.uses, self._goal, self.method)
+            chain = program.chain.rescaled(program.norms, 1.0)
+            _, *rates, _ = realize(chain, program.chain.scaled(self._solution, program.norms))
+        elif self._strategy.uses > self.uses or self._strategy.stops_early:
+            return False
+        else:
+            exact = evaluate(self._strategy, self.device)
+            rates = [exact.success, exact.false_report]
+        allowed = self.epsilon is None or rates[1] <= self.epsilon + _ROUNDING
+        attained = self._goal.score(*rates) >= self.lower - _ROUNDING
+        bound = self._certificate.bound(self.device, self.uses, self._goal)
+        return bool(allowed and attained and bound <= self.upper + _ROUNDING * self.uses)
+
+    def _digits(self) -> str:
+        return supported_digits(self.lower, self.upper)
+
+    def _table(self) -> Table:
+        low, high = bounds_text(self.lower, self.upper)
+        objective = "success - cost * false reports" if self.false_report_cost else "success"
+        rows = [
+            (f"optimal {objective}", self._digits()),
+            ("lower bound (exact value of the strategy)", low),
+            ("upper bound (certified)", high),
+            ("bracket", f"{self.gap:.1e}"),
+        ]
+        if self.false_report_cost:
+            rows += [("cost", f"{self.false_report_cost:g}"), ("success", f"{self.success:.6f}")]
+        if self.device.has_empty:
+            allowed = "no limit" if self.epsilon is None else f"{self.epsilon:g} allowed"
+            rows.append((f"false reports ({allowed})", f"{self.false_report:.6f}"))
+        if self._strategy is not None:
+            rows.append(("memory levels", str(self._strategy.memory)))
+        title = f"Optimum for {self.uses} use{'s' * (self.uses > 1)}: {self.device._summary()}"
+        notes = [f"Solved as the {self.method} program, by {self.solver}.", *self.notes]
+        return Table(title, ("quantity", "value"), rows, notes)
+
+    def __repr__(self) -> str:
+        return f"<Optimum: {self._digits()} in {self.uses} uses, {self.device._summary()}>"
+
+
+def supported_digits(lower: float, upper: float) -> str:
+    """Return the most digits to which both ends of a bracket round alike."""
+    tiny = 0 < lower < 1e-4
+    form = "e" if tiny else "f"
+    width = (upper - lower) / (10 ** math.floor(math.log10(lower)) if tiny else 1)
+    most = min(_MOST_DIGITS, int(-math.log10(width))) if width > 0 else _MOST_DIGITS
+    for digits in range(most, 0, -1):
+        if (text := f"{lower:z.{digits}{form}}") == f"{upper:z.{digits}{form}}":
+            return text
+    return "{} to {}".format(*bounds_text(lower, upper, 3))
+
+
+def bounds_text(lower: float, upper: float, digits: int = 12) -> tuple[str, str]:
+    """Round a bracket outwards, so that what is printed is still true."""
+    low = Context(digits, ROUND_FLOOR).plus(Decimal(lower))
+    high = Context(digits, ROUND_CEILING).plus(Decimal(upper))
+    return f"{low:g}", f"{high:g}"

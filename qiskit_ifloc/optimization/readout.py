@@ -1,0 +1,103 @@
+"""The best measurement of the multiport's dark photon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.model import Device, Measure, Multiport
+from qiskit_ifloc.optimization.chain import Chain, Goal, real_if_possible
+from qiskit_ifloc.optimization.formulation import MAX_COEFFICIENTS
+from qiskit_ifloc.optimization.optimum import supported_digits
+from qiskit_ifloc.optimization.rank import trimmed
+
+
+@dataclass(frozen=True, repr=False)
+class Readout:
+    """An optimal readout.
+
+    Attributes:
+        povm: The measurement; pass it to ``protocols.multiport(device, readout=...)``.
+        lower: Its exact weighted probability of a right answer, given a dark photon.
+        upper: The certified bound on every measurement.
+    """
+
+    povm: Measure
+    lower: float
+    upper: float
+
+    def __repr__(self) -> str:
+        return f"<Readout: {supported_digits(self.lower, self.upper)}>"
+
+
+def optimize_readout(
+    device: Device,
+    relevance: Mapping[Any, float] | ArrayLike | None = None,
+    *,
+    matrix: str | ArrayLike = "fourier",
+    solver: str | None = None,
+) -> Readout:
+    r"""Find the best POVM on the dark ports, for the device's priors and some relevance weights.
+
+    .. math:: \max \sum_A c_A\,p_A \operatorname{Tr}\Pi_A\rho_A
+        \quad\text{with}\quad \Pi_A \succeq 0,\quad \sum_A \Pi_A \preceq 1
+
+    Where the hypotheses differ in their dark rates, :math:`p_A` is the prior given a dark photon.
+
+    Args:
+        device: Any number of absorbers in any number of paths.
+        relevance: The weights c, as a sequence or a mapping from hypothesis; 1 where not given.
+        matrix: The multiport's matrix, as in ``protocols.multiport``.
+        solver: Any cvxpy solver for semidefinite programs.
+    """
+    from qiskit_ifloc.optimization import bracketing, lmi, solvers
+
+    if device.absorbers is None or device.output_modes != device.modes:
+        raise ValueError("The readout needs hypotheses that are sets of paths: use optimize.")
+    size = device.num_hypotheses * (device.paths - 1) ** 4 // 2
+    if size > MAX_COEFFICIENTS:
+        raise ValueError(
+            f"The readout program is too large: {size:,} coefficients, where the limit is "
+            f"{MAX_COEFFICIENTS:,}, so use fewer paths or absorbers."
+        )
+    unitary = Multiport(device.paths, matrix).unitary()
+    # Seen before the second multiport, in a real basis, the dark states are usually real.
+    dark = np.linalg.qr(np.ones((device.paths, 1)), "complete").Q[:, 1:]
+    paths = slice(device.paths)
+    states = [
+        real_if_possible(
+            np.sqrt(prior) * dark.T @ device.kraus(case)[:, paths, paths].sum(axis=2).T
+        )
+        for prior, case in zip(device.priors, device.hypotheses, strict=True)
+    ]
+    total = np.linalg.norm(np.hstack(states))
+    if total < 1e-12:
+        raise ValueError("No photon reaches the dark ports of this device: add an absorber.")
+    weights, identity = _relevance(device, relevance), np.eye(device.paths - 1)
+    pairs = zip(weights, states, strict=True)
+    targets = [([(0, identity)], np.sqrt(weight) * state / total) for weight, state in pairs]
+    chain = Chain([identity], [], targets, identity[:, :0], Goal(None))
+    plan = bracketing.default_plan(chain, solver and solvers.checked_solver(solver))
+    norms = [[np.ones(len(identity))]]
+    primal, dual, _ = bracketing.bracket(chain, norms, weights.max(), lmi.solve_chain, plan, 1e-7)
+    factors = trimmed(primal.unscaled(), 1e-12).reports
+    names = [case for case, rows in zip(device.hypotheses, factors, strict=True) for _ in rows]
+    povm = Measure(names, (np.vstack(factors) @ dark.T @ unitary).conj())
+    scores = zip(factors, targets, strict=True)
+    lower = sum(float(np.linalg.norm(factor @ target)) ** 2 for factor, (_, target) in scores)
+    return Readout(povm, lower, max(lower, dual.upper))
+
+
+def _relevance(device: Device, relevance: Mapping[Any, float] | ArrayLike | None) -> np.ndarray:
+    if relevance is None or isinstance(relevance, Mapping):
+        named = {device.resolve(label): weight for label, weight in (relevance or {}).items()}
+        relevance = [named.get(hypothesis, 1.0) for hypothesis in device.hypotheses]
+    weights = _checks.array("relevance", relevance, 1, dtype=float)
+    if len(weights) != device.num_hypotheses or weights.min() < 0 or not weights.any():
+        raise ValueError(
+            f"relevance must be {device.num_hypotheses} weights, none negative and not all zero."
+        )
+    return weights

@@ -1,0 +1,103 @@
+"""Calling cvxpy's solvers: tight settings, no trust in their status, and a working Ctrl-C."""
+
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import clarabel
+import cvxpy as cp
+import scipy.sparse
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
+
+_SCS_INTERRUPTED = -5
+
+
+class SolverFailure(Exception):
+    """A solver gave no point at all."""
+
+
+def checked_solver(name: str) -> str:
+    """Return a solver's name as cvxpy spells it."""
+    if not isinstance(name, str) or name.upper() not in cp.installed_solvers():
+        raise ValueError(
+            f"The solver {name!r} is not installed for cvxpy: choose one of "
+            f"{', '.join(cp.installed_solvers())}."
+        )
+    return name.upper()
+
+
+def solve(problem: cp.Problem, solver: str, tolerance: float) -> None:
+    """Fill in the variables and duals of a problem. Their accuracy is the bracket's business."""
+    options = _options(solver, tolerance)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        try:
+            data, steps, inverse = problem.get_problem_data(
+                solver, canon_backend=cp.SCIPY_CANON_BACKEND, solver_opts=options
+            )
+            if solver == "CLARABEL":
+                raw = _interruptible_clarabel(data, options)
+            else:
+                raw = steps.solve_via_data(problem, data, solver_opts=options)
+            if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
+                raise KeyboardInterrupt
+            problem.unpack_results(raw, steps, inverse)
+        except cp.SolverError as error:
+            raise SolverFailure(f"{solver} failed ({error})") from error
+    if any(variable.value is None for variable in problem.variables()):
+        raise SolverFailure(f"{solver} ended as {problem.status}")
+
+
+def _options(solver: str, tolerance: float) -> dict[str, Any]:
+    if solver == "SCS":
+        return {"eps_abs": tolerance, "eps_rel": tolerance, "max_iters": 20_000}
+    if solver == "CLARABEL":
+        return {
+            **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance),
+            "chordal_decomposition_enable": False,
+            "accept_unknown": True,
+            # Measured: these close brackets some 100 times further than the defaults do.
+            "static_regularization_constant": 1e-7,
+            "iterative_refinement_max_iter": 30,
+            "iterative_refinement_stop_ratio": 1.1,
+            "iterative_refinement_abstol": 1e-15,
+            "iterative_refinement_reltol": 1e-15,
+            "max_threads": 1,
+        }
+    return {}
+
+
+def _interruptible_clarabel(data: dict[str, Any], options: dict[str, Any]) -> Any:
+    """Do what cvxpy does, but return to Python after each iteration, where Ctrl-C is seen."""
+    size = len(data["c"])
+    solver = clarabel.DefaultSolver(
+        scipy.sparse.csc_array((size, size)),
+        data["c"],
+        data["A"],
+        data["b"],
+        dims_to_solver_cones(data["dims"]),
+        CLARABEL.parse_solver_opts(False, options),
+    )
+    with _deferred_interrupt() as interrupted:
+        solver.set_termination_callback(lambda _: bool(interrupted))
+        return solver.solve()
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[list[int]]:
+    """Note a Ctrl-C and raise it afterwards, since Clarabel swallows errors in its callback."""
+    caught: list[int] = []
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield caught
+        return
+    signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield caught
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if caught:
+        raise KeyboardInterrupt
