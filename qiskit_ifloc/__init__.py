@@ -4,7 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qiskit_ifloc import circuits, model, optimization, plotting, protocols, theory
+    from qiskit_ifloc import (
+        circuits,
+        execution,
+        io,
+        model,
+        optimization,
+        plotting,
+        protocols,
+        theory,
+    )
     from qiskit_ifloc.circuits import to_circuit
     from qiskit_ifloc.execution import noise, run
     from qiskit_ifloc.io import load, save

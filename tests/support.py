@@ -147,7 +147,9 @@ def random_strategy(rng, device, uses, memory=2):
         matrix = random_isometry(rng, device.modes * memory, arriving)
         steps += [model.Isometry(matrix, device.modes), model.Encounter()]
     size, reports = device.output_modes * memory, device.hypotheses
-    steps.append(model.Measure(reports, random_isometry(rng, size + len(reports), size)[: len(reports)]))
+    steps.append(
+        model.Measure(reports, random_isometry(rng, size + len(reports), size)[: len(reports)])
+    )
     return ifl.Strategy(device.modes, steps, output_modes=device.output_modes)
 
 

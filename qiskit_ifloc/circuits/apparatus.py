@@ -88,8 +88,20 @@ class Apparatus:
             amplitudes = self.device.absorption(hypothesis)[occupied]
             return Absorber(self.encoding, occupied, amplitudes if occupied else 0)
         operators = self.device.kraus(hypothesis)
+        if self._is_mask:
+            amplitudes = np.diag(operators[0])
+            return Absorber(
+                self.encoding, range(len(amplitudes)), amplitudes / np.abs(amplitudes).clip(1)
+            )
         padding = ((0, self._most_operators - len(operators)), (0, 0), (0, 0))
         return KrausAbsorber(self.encoding, np.pad(operators, padding))
+
+    @cached_property
+    def _is_mask(self) -> bool:
+        """Whether every case is one diagonal operator, which needs far fewer gates."""
+        sets = map(self.device.kraus, self.device._cases())
+        square = self.device.modes == self.device.output_modes
+        return square and all(np.array_equal(s, [np.diag(np.diag(s[0]))]) for s in sets)
 
     @cached_property
     def _most_operators(self) -> int:
@@ -259,7 +271,9 @@ class Apparatus:
         reports = self.strategy.reports
         if not self.style.dark_counts or not reports:
             return None
-        clicks = self._once("dark", lambda: imperfections.dark_counts(self.style.dark_counts, reports))
+        clicks = self._once(
+            "dark", lambda: imperfections.dark_counts(self.style.dark_counts, reports)
+        )
         qubits = ledger.register("dark_count", clicks.num_qubits)
         ledger.append(clicks, qubits)
         return ledger.measure_at_end(qubits, dict(enumerate(reports, 1)))

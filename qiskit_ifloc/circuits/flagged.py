@@ -27,12 +27,14 @@ class Wiring:
         vetoes: How many qubits switch the instruction off when any of them is 1.
         scratch: A sticky instruction gets work qubits in |0⟩, and returns them so.
         terminal: Once the flag is up, nothing reads the path again.
+        first: A sticky instruction is the first on its flag, which hardware can exploit.
     """
 
     fresh: bool = False
     vetoes: int = 0
     scratch: bool = False
     terminal: bool = False
+    first: bool = False
 
 
 class Flagged(Instruction):
@@ -93,7 +95,7 @@ class Flagged(Instruction):
         if wiring.fresh:
             body = self._dilation()
         elif wiring.scratch and (self._is_coherent or width > CHEAP_KRAUS_QUBITS):
-            body = self._through_scratch(_merge_flags())
+            body = self._scratch_form()
         elif width <= MAX_KRAUS_QUBITS:
             body = self._kraus_form()
         else:
@@ -109,18 +111,25 @@ class Flagged(Instruction):
             circuit.barrier(range(self.encoding.num_qubits))
         return circuit.compose(body, range(body.num_qubits))
 
-    def _through_scratch(self, merge: Instruction | QuantumCircuit) -> QuantumCircuit:
-        """Raise a scratch qubit unless the flag is up, and then ``merge`` it into the flag."""
+    def _onto_scratch(self) -> tuple[Self, list[int]]:
+        """Return a dilation that raises the first work qubit unless the flag is up, and its qubits."""
         wiring = replace(self._wiring, fresh=True, vetoes=self._wiring.vetoes + 1)
-        inner = self._wired(wiring)
-        inner._is_encounter = False
-        flag = self.encoding.num_qubits
+        inner, flag = self._wired(wiring), self.encoding.num_qubits
         scratch = flag + wiring.vetoes
-        environment = range(scratch + 1, inner.num_qubits)
-        circuit = QuantumCircuit(inner.num_qubits)
-        circuit.append(inner, [*range(flag), scratch, *range(flag, scratch), *environment])
-        circuit.compose(merge, [scratch, flag], inplace=True)
-        for qubit in environment:
+        return inner, [
+            *range(flag),
+            scratch,
+            *range(flag, scratch),
+            *range(scratch + 1, inner.num_qubits),
+        ]
+
+    def _scratch_form(self) -> QuantumCircuit:
+        """Return the sticky operation with no Kraus map wider than two qubits."""
+        inner, qubits = self._onto_scratch()
+        flag = self.encoding.num_qubits
+        circuit = QuantumCircuit(inner.num_qubits).compose(inner._dilation(), qubits)
+        circuit.append(_merge_flags(), [qubits[flag], flag])
+        for qubit in range(qubits[flag] + 1, inner.num_qubits):
             circuit.reset(qubit)
         return circuit
 

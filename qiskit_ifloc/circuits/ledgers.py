@@ -134,13 +134,18 @@ class StickyLedger(Ledger):
         self._raise(herald, self._bypassed, [], first, terminal=False)
 
     def _raise(
-        self, instruction: Flagged, flag: list[Wire], vetoes: list[Wire], first: bool, terminal: bool
+        self,
+        instruction: Flagged,
+        flag: list[Wire],
+        vetoes: list[Wire],
+        first: bool,
+        terminal: bool,
     ) -> None:
         fresh = first and instruction._wiring.fresh
         wide = instruction._kraus_width + 1 + len(vetoes) > CHEAP_KRAUS_QUBITS
         # Aer needs scratch only for width, but hardware needs it for anything irreversible.
         scratch = not fresh and (wide or not first or instruction._environment > 0)
-        wired = self._wire(instruction, Wiring(fresh, len(vetoes), scratch, terminal))
+        wired = self._wire(instruction, Wiring(fresh, len(vetoes), scratch, terminal, first))
         qubits = [*self.path, *flag, *vetoes]
         self.append(wired, qubits + self.register("scratch", wired.num_qubits - len(qubits)))
 

@@ -128,7 +128,9 @@ class Loss(Mask):
         phase: ArrayLike = 0.0,
         scratch: bool = False,
     ) -> None:
-        lossy = _modes(encoding, range(checked_encoding(encoding).modes) if modes is None else modes)
+        lossy = _modes(
+            encoding, range(checked_encoding(encoding).modes) if modes is None else modes
+        )
         passed = _checks.array("transmissivity", transmissivity, 0, 1, dtype=float)
         for extreme in (passed.min(), passed.max()):
             _checks.probability("transmissivity", extreme)

@@ -107,6 +107,8 @@ def _arrange(
     if period * max(ranks.values()) > 2**total:
         padding = [Outcome.INVALID] * (2**total - len(outcomes))
         return list(range(len(outcomes))), [*outcomes, *padding]
-    places = [low + period * high for low, rank in enumerate(ranks.values()) for high in range(rank)]
+    places = [
+        low + period * high for low, rank in enumerate(ranks.values()) for high in range(rank)
+    ]
     names = [*ranks, *[Outcome.INVALID] * (period - len(ranks))]
     return places, names * (2**total // period)

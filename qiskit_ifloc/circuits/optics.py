@@ -46,6 +46,9 @@ class MultiportGate(Gate):
         step = self.multiport.inverse()
         return MultiportGate(self.encoding, step.matrix, paths=step.paths, inverted=step.inverted)
 
+    def _on_modes(self) -> np.ndarray:
+        return _matrix(self.multiport, self.encoding)
+
     def _is_layered(self) -> bool:
         binary = not isinstance(self.encoding, OneHotEncoding)
         return binary and self.multiport.kind != "custom" and self.multiport.paths.bit_count() == 1
@@ -58,9 +61,7 @@ class MultiportGate(Gate):
         elif self._is_layered():
             circuit.compose(self._layers(), inplace=True)
         else:
-            unitary = np.eye(2**self.num_qubits, dtype=complex)
-            unitary[: step.paths, : step.paths] = step.unitary()
-            circuit.append(IsometryGate(unitary), circuit.qubits)
+            circuit.append(IsometryGate(self._on_modes()), circuit.qubits)
         self.definition = circuit
 
     def _layers(self) -> QuantumCircuit:
@@ -94,6 +95,9 @@ class RotationGate(Gate):
         """Return the beam splitter that undoes this one."""
         step = self.rotation
         return RotationGate(self.encoding, step.first, step.second, -step.angle)
+
+    def _on_modes(self) -> np.ndarray:
+        return _matrix(self.rotation, self.encoding)
 
     def _define(self) -> None:
         first, second, angle = self.rotation.first, self.rotation.second, self.rotation.angle
@@ -141,6 +145,10 @@ def givens_network(columns: np.ndarray) -> QuantumCircuit:
 def _givens(angle: float, phase: float = 0.0) -> Gate:
     """Send an excitation of the first qubit to cos(angle) there, and e^(i phase) sin(angle)."""
     return XXPlusYYGate(2 * angle, phase + np.pi / 2)
+
+
+def _matrix(step: Multiport | Rotation, encoding: Encoding) -> np.ndarray:
+    return step._apply(np.eye(encoding.modes, dtype=complex)[:, np.newaxis])[:, 0]
 
 
 def _check_mode(encoding: Encoding, mode: int) -> None:

@@ -70,7 +70,9 @@ def leading_attenuators(strategy: Strategy) -> dict[int, list[Attenuate]]:
 def reachable_states(strategy: Strategy, device: Device) -> dict[int, np.ndarray]:
     """Return an orthonormal basis of what can reach each Isometry and Measure step, by index."""
     arriving: dict[int, list[np.ndarray]] = {
-        index: [] for index, step in enumerate(strategy.steps) if isinstance(step, Isometry | Measure)
+        index: []
+        for index, step in enumerate(strategy.steps)
+        if isinstance(step, Isometry | Measure)
     }
     if not arriving:
         return {}

@@ -1,7 +1,22 @@
 """Run strategies on Aer or on a backend, and set the sampled rates beside the exact ones."""
 
 from qiskit_ifloc.execution import noise
+from qiskit_ifloc.execution.jobs import Job, JobError, fetch
+from qiskit_ifloc.execution.options import HardwareOptions
+from qiskit_ifloc.execution.plan import Plan
 from qiskit_ifloc.execution.result import Rate, Result, Verdict
-from qiskit_ifloc.execution.runner import run
+from qiskit_ifloc.execution.runner import dry_run, run
 
-__all__ = ["Rate", "Result", "Verdict", "noise", "run"]
+__all__ = [
+    "HardwareOptions",
+    "Job",
+    "JobError",
+    "Plan",
+    "Rate",
+    "Result",
+    "Verdict",
+    "dry_run",
+    "fetch",
+    "noise",
+    "run",
+]

@@ -88,7 +88,9 @@ class Simulator:
         measured: dict[int, int] = {}
         for item in circuit.data:
             if item.name == "measure":
-                measured[circuit.find_bit(*item.clbits).index] = circuit.find_bit(*item.qubits).index
+                measured[circuit.find_bit(*item.clbits).index] = circuit.find_bit(
+                    *item.qubits
+                ).index
             else:
                 bare._append(item)
         qubits = [measured[bit] for bit in sorted(measured)]

@@ -51,7 +51,7 @@ def circuit_seeds(seed: int, count: int) -> list[int]:
 
 def choose_cases(device: Device, most: int, seed: int) -> tuple[tuple[Hypothesis, ...], bool]:
     """Return the hypotheses to run, then the empty device, and whether they were drawn."""
-    if device.num_hypotheses <= _checks.integer("max_hypotheses", most, 2):
+    if device.num_hypotheses <= most:
         return device._cases(), False
     rng = np.random.default_rng([seed, 1])
     picks = np.sort(rng.choice(device.num_hypotheses, most, p=device.priors))

@@ -38,7 +38,9 @@ class Noise:
         other = as_noise(other)
         if self._model is not None and other._model is not None:
             raise ValueError("Two NoiseModels cannot be added: put all their errors in one.")
-        return Noise(self._terms + other._terms, other._model if self._model is None else self._model)
+        return Noise(
+            self._terms + other._terms, other._model if self._model is None else self._model
+        )
 
     def __radd__(self, other: "NoiseModel | int") -> "Noise":
         return self if isinstance(other, int) and other == 0 else self + other
@@ -74,8 +76,7 @@ def as_noise(value: "Noise | NoiseModel | None") -> Noise:
         return value or Noise()
     if not isinstance(value, NoiseModel):
         raise ValueError(
-            "noise_model must be an Aer NoiseModel or come from qiskit_ifloc.noise, "
-            f"not {value!r}."
+            f"noise_model must be an Aer NoiseModel or come from qiskit_ifloc.noise, not {value!r}."
         )
     return Noise(_model=value)
 
@@ -126,7 +127,9 @@ def depolarizing(two_qubit: float, one_qubit: float | None = None) -> Noise:
     Kraus instructions and Z rotations stay exact.
     """
     pairs = _chance("two_qubit_depolarizing", two_qubit)
-    return pairs + _chance("one_qubit_depolarizing", two_qubit / 10 if one_qubit is None else one_qubit)
+    return pairs + _chance(
+        "one_qubit_depolarizing", two_qubit / 10 if one_qubit is None else one_qubit
+    )
 
 
 def readout_error(probability: float) -> Noise:

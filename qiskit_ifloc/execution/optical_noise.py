@@ -30,7 +30,9 @@ def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
         if loss and isinstance(step, Encounter):
             yield Attenuate(range(strategy.modes), 1 - loss)
         if missed and isinstance(step, Detect | Measure):
-            yield Attenuate(list(step.reports) if isinstance(step, Detect) else range(modes), 1 - missed)
+            yield Attenuate(
+                list(step.reports) if isinstance(step, Detect) else range(modes), 1 - missed
+            )
         yield replace(step, angle=step.angle + error) if isinstance(step, Rotation) else step
         if error and isinstance(step, Multiport | Isometry | Prepare):
             mixed = step.paths if isinstance(step, Multiport) else modes

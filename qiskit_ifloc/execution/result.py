@@ -284,7 +284,10 @@ class Result(Value, Displayed):
         self._check_addable(other)
         # Drawn hypotheses are new draws, and get rows of their own; the others pool their shots.
         mine, theirs = (
-            [(which, row) if self.drawn and case != EMPTY else case for row, case in enumerate(cases)]
+            [
+                (which, row) if self.drawn and case != EMPTY else case
+                for row, case in enumerate(cases)
+            ]
             for which, cases in (("mine", self.hypotheses), ("theirs", other.hypotheses))
         )
         rows: dict[Any, list[int]] = {}
@@ -300,10 +303,14 @@ class Result(Value, Displayed):
         return replace(
             self,
             hypotheses=tuple(cases[group[0]] for group in groups),
-            counts=tuple(dict(sum((Counter(counts[i]) for i in group), Counter())) for group in groups),
+            counts=tuple(
+                dict(sum((Counter(counts[i]) for i in group), Counter())) for group in groups
+            ),
             seeds=self.seeds + other.seeds,
             notes=tuple(dict.fromkeys(self.notes + other.notes)),
-            circuits=[circuits[group[0]] for group in groups] if len(circuits) == len(cases) else (),
+            circuits=[circuits[group[0]] for group in groups]
+            if len(circuits) == len(cases)
+            else (),
             _mitigated=mitigated,
         )
 

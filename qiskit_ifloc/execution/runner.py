@@ -1,16 +1,110 @@
-"""The one call that runs a strategy."""
+"""The one call that runs a strategy, and its dry run."""
 
-from typing import TYPE_CHECKING
+import os
+from typing import TYPE_CHECKING, Any
+
+from qiskit.providers import BackendV2
+from qiskit_aer import AerSimulator
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc.execution import jobs
+from qiskit_ifloc.execution.backends import find_backend
 from qiskit_ifloc.execution.experiment import MAX_HYPOTHESES, MAX_SHOTS, checked_seed
 from qiskit_ifloc.execution.noise import Noise, as_noise
+from qiskit_ifloc.execution.options import HardwareOptions
+from qiskit_ifloc.execution.plan import Plan, make_plan
 from qiskit_ifloc.execution.result import Result
 from qiskit_ifloc.execution.simulation import simulate
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
 
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
 
-def run(strategy, device, backend=None, noise_model=None, shots=10000, seed=None, encoding="auto", *, max_hypotheses=MAX_HYPOTHESES, progress=True):
+
+def run(
+    strategy: Strategy,
+    device: Device,
+    backend: BackendV2 | str | None = None,
+    noise_model: "Noise | NoiseModel | None" = None,
+    shots: int = 10_000,
+    seed: int | None = None,
+    encoding: str = "auto",
+    *,
+    max_hypotheses: int = MAX_HYPOTHESES,
+    hardware: HardwareOptions | None = None,
+    job_file: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Result:
+    """Run a strategy under every hypothesis, and on the empty device.
+
+    Args:
+        strategy: The apparatus.
+        device: The object under test.
+        backend: Any ``BackendV2``, or a name such as ``"fake_kingston"``. Aer by default.
+        noise_model: For Aer: a ``NoiseModel``, noise from :mod:`.noise`, or their sum.
+        shots: The shots for each hypothesis.
+        seed: Repeats a simulated run exactly. A new one is drawn and recorded by default.
+        encoding: ``"binary"``, ``"one_hot"``, or ``"auto"``: binary on Aer, and on a backend
+            whichever its error rates favour.
+        max_hypotheses: If there are more hypotheses, draw this many from the prior.
+        hardware: Options for a backend.
+        job_file: Where to record the submitted jobs, for :func:`~.execution.fetch`. A run on
+            IBM's service picks a name in the current folder by default.
+        progress: Show a bar on standard error if the run is slow.
+    """
+    settings = _settings(strategy, device, shots, seed, encoding, max_hypotheses)
+    found, noise = where_to_run(backend, noise_model)
+    if found is None:
+        if hardware not in (None, HardwareOptions()) or job_file is not None:
+            raise ValueError(
+                "Hardware options and job files need a backend: name one, or drop them."
+            )
+        return simulate(strategy, device, noise, show_progress=progress, **settings)
+    plan = make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
+    return jobs.execute(plan, job_file, progress)
+
+
+def dry_run(
+    strategy: Strategy,
+    device: Device,
+    backend: BackendV2 | str,
+    *,
+    shots: int = 10_000,
+    seed: int | None = None,
+    encoding: str = "auto",
+    max_hypotheses: int = MAX_HYPOTHESES,
+    hardware: HardwareOptions | None = None,
+) -> Plan:
+    """Transpile for a backend as :func:`run` would, and submit nothing."""
+    settings = _settings(strategy, device, shots, seed, encoding, max_hypotheses)
+    found, _ = where_to_run(backend, None)
+    if found is None:
+        raise ValueError("A dry run needs a backend, such as 'fake_kingston'.")
+    return make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
+
+
+def where_to_run(
+    backend: BackendV2 | str | None, noise_model: "Noise | NoiseModel | None"
+) -> tuple[BackendV2 | None, Noise]:
+    """Return the backend, or None for Aer with its Kraus maps, and the noise for Aer."""
+    noise = as_noise(noise_model)
+    if backend is None or backend == "aer":
+        return None, noise
+    if isinstance(backend, AerSimulator) and "kraus" in backend.target.operation_names:
+        return None, noise + as_noise(backend.options.noise_model)
+    if noise_model is not None:
+        raise ValueError("A backend has its own noise: give either backend or noise_model.")
+    return find_backend(backend), noise
+
+
+def _settings(
+    strategy: Strategy, device: Device, shots: int, seed: int | None, encoding: str, most: int
+) -> dict[str, Any]:
     check_fit(strategy, device)
-    return simulate(strategy, device, as_noise(noise_model), shots=shots, seed=checked_seed(seed), encoding=encoding, max_hypotheses=max_hypotheses, show_progress=progress)
+    return {
+        "shots": _checks.integer("shots", shots, 1, MAX_SHOTS),
+        "seed": checked_seed(seed),
+        "encoding": _checks.choice("encoding", encoding, ("auto", "binary", "one_hot")),
+        "max_hypotheses": _checks.integer("max_hypotheses", most, 2),
+    }

@@ -71,4 +71,6 @@ def simulate(
         noisy = decoder.tabulate(exact, Columns(strategy, device))
     experiment = Experiment(strategy, device, "aer", style.encoding, description, decoder, drawn)
     versions = library_versions()
-    return Result(experiment, cases, tuple(counts), (seed,), versions, tuple(notes), circuits, noisy)
+    return Result(
+        experiment, cases, tuple(counts), (seed,), versions, tuple(notes), circuits, noisy
+    )

@@ -1,0 +1,57 @@
+"""What may be asked of a run on a backend, and what cannot work together."""
+
+from dataclasses import dataclass, replace
+
+from qiskit.transpiler import Target
+
+from qiskit_ifloc import _checks
+
+
+@dataclass(frozen=True)
+class HardwareOptions:
+    """Options for a run on a backend.
+
+    Attributes:
+        flags: ``"reuse"`` measures one flag qubit after each event; ``"reset"`` also resets it;
+            ``"fresh"`` takes a new one each time and measures them all last. ``"auto"`` is
+            ``"reuse"``, or ``"fresh"`` under twirling.
+        dynamic: Let a recycled photon skip later encounters by ``if``. By default, wherever the
+            target and the other options allow.
+        dynamical_decoupling: Fill idle times with pulses.
+        twirling: Twirl gates and measurements.
+        mitigate: Also measure the readout errors, and show rates corrected by mthree beside the
+            raw ones.
+    """
+
+    flags: str = "auto"
+    dynamic: bool | None = None
+    dynamical_decoupling: bool = False
+    twirling: bool = False
+    mitigate: bool = False
+
+    def __post_init__(self) -> None:
+        _checks.choice("flags", self.flags, ("auto", "reuse", "reset", "fresh"))
+        _checks.boolean("dynamic", self.dynamic or False)
+        for name in _STATIC_ONLY:
+            if _checks.boolean(name, getattr(self, name)) and self.dynamic:
+                raise ValueError(f"A dynamic circuit cannot be combined with {name}: drop one.")
+        if self.twirling and self.flags in ("reuse", "reset"):
+            raise ValueError("Twirling needs every measurement to come last: use flags='fresh'.")
+
+    def _suited(self, target: Target) -> "HardwareOptions":
+        """Settle what was left open, and refuse what the target lacks."""
+        names = target.operation_names
+        if self.dynamic and "if_else" not in names:
+            raise ValueError("This backend has no control flow: use the static form.")
+        if self.flags == "reset" and "reset" not in names:
+            raise ValueError("This backend has no reset: use flags='reuse' or flags='fresh'.")
+        possible = "if_else" in names and not any(getattr(self, name) for name in _STATIC_ONLY)
+        automatic = "fresh" if self.twirling else "reuse"
+        return replace(
+            self,
+            flags=automatic if self.flags == "auto" else self.flags,
+            dynamic=possible if self.dynamic is None else self.dynamic,
+        )
+
+
+_STATIC_ONLY = ("dynamical_decoupling", "twirling", "mitigate")

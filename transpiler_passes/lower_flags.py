@@ -1,0 +1,93 @@
+"""Absorbers, loss and heralds as dilations, for targets that cannot run Kraus maps."""
+
+from dataclasses import replace
+
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.circuit import Qubit
+from qiskit.converters import circuit_to_dag
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import Target, TransformationPass
+from qiskit.transpiler.passes import Decompose
+
+from qiskit_ifloc.circuits.flagged import Flagged
+
+
+class LowerAbsorbers(TransformationPass):
+    """Replace each flagged instruction by a dilation, adding ancillas where one needs them.
+
+    Raising a flag that may be up already is irreversible, so it needs a work qubit, and a general
+    Kraus set needs more. With ``reset`` in the target the same few serve throughout. Without it,
+    each use gets fresh ones. A target that runs Kraus maps, as Aer does, is left alone.
+
+    Args:
+        target: The backend's target.
+        qubits_initially_zero: Whether a flag that nothing has touched is known to be 0.
+    """
+
+    def __init__(self, target: Target | None = None, qubits_initially_zero: bool = True) -> None:
+        super().__init__()
+        self._target, self._zeroed = target, qubits_initially_zero
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """Run the pass."""
+        if supports(self._target, "kraus"):
+            return dag
+        dag = Decompose(["ifloc_recycling"]).run(dag)
+        can_reset = supports(self._target, "reset")
+        lowered, ancillas = dag.copy_empty_like(), list[Qubit]()
+        clean = set(dag.qubits if self._zeroed else ())
+        for node in dag.topological_op_nodes():
+            operation = node.op
+            if not isinstance(operation, Flagged):
+                lowered.apply_operation_back(operation, node.qargs, node.cargs)
+                if node.name == "reset":
+                    clean.update(node.qargs)
+                elif node.name != "barrier":
+                    clean.difference_update(node.qargs)
+                continue
+            flag = node.qargs[operation.encoding.num_qubits]
+            circuit = dilation(operation, flag in clean, can_reset)
+            # Work qubits must come back clean, which takes a reset.
+            own = (
+                node.qargs
+                if can_reset or operation._wiring.fresh
+                else node.qargs[: core(operation)]
+            )
+            needed = max(0, circuit.num_qubits - len(own))
+            missing = max(0, needed - len(ancillas)) if can_reset else needed
+            if missing:
+                register = QuantumRegister(missing, f"ifloc_work{len(ancillas)}")
+                lowered.add_qreg(register)
+                ancillas += register
+            qubits = [*own, *ancillas[len(ancillas) - needed :]][: circuit.num_qubits]
+            lowered.compose(circuit_to_dag(circuit), qubits)
+            clean.difference_update(node.qargs[: core(operation)])
+        return lowered
+
+
+def supports(target: Target | None, name: str) -> bool:
+    """Whether a target names an operation."""
+    return target is not None and name in target.operation_names
+
+
+def core(operation: Flagged) -> int:
+    """Return how many of an instruction's qubits are not work qubits."""
+    return operation.encoding.num_qubits + 1 + operation._wiring.vetoes
+
+
+def dilation(operation: Flagged, flag_is_clean: bool, can_reset: bool) -> QuantumCircuit:
+    """Return gates for an instruction. Any qubits past :func:`core` must start in |0⟩."""
+    wiring, flag = operation._wiring, operation.encoding.num_qubits
+    if wiring.fresh or wiring.first or flag_is_clean:
+        circuit = operation._wired(replace(wiring, fresh=True))._skeleton()
+    else:
+        inner, qubits = operation._onto_scratch()
+        circuit = QuantumCircuit(inner.num_qubits).compose(inner._skeleton(), qubits)
+        circuit.cx(qubits[flag], flag)
+    if can_reset and not wiring.fresh:
+        for qubit in range(core(operation), circuit.num_qubits):
+            circuit.reset(qubit)
+    guarded = QuantumCircuit(circuit.num_qubits)
+    if operation._is_encounter:
+        guarded.barrier(range(flag))
+    return guarded.compose(circuit)

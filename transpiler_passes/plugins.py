@@ -1,0 +1,128 @@
+"""The entry points through which Qiskit finds this package."""
+
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Operation
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+from qiskit.transpiler import PassManager, PassManagerConfig, Target, TranspilerError
+from qiskit.transpiler.passes import HighLevelSynthesis, InverseCancellation
+from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
+from qiskit.transpiler.preset_passmanagers import generate_unroll_3q
+from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
+
+from qiskit_ifloc.circuits import IsometryGate
+from qiskit_ifloc.circuits.flagged import Flagged
+from qiskit_ifloc.circuits.multiplexer import MultiplexedRY
+from qiskit_ifloc.circuits.skeletons import append_multiplexer
+from transpiler_passes.lower_flags import LowerAbsorbers, core, dilation, supports
+from transpiler_passes.merge_optics import MergeOptics
+from transpiler_passes.simplify_multiports import SimplifyMultiports
+from transpiler_passes.synthesize_isometries import SynthesizeIsometries, synthesize
+
+
+class _Synthesis(HighLevelSynthesisPlugin):
+    """Leaves an operation to its definition if the target runs that as it is.
+
+    So it does with one that QPY has returned as a plain instruction.
+    """
+
+    _handles: type
+    _native: str
+
+    def run(
+        self,
+        high_level_object: Operation,
+        coupling_map: Any = None,
+        target: Target | None = None,
+        qubits: Any = None,
+        **options: Any,
+    ) -> QuantumCircuit | None:
+        native = target is None or not target.operation_names or supports(target, self._native)
+        if native or not isinstance(high_level_object, self._handles):
+            return None
+        return self._synthesize(high_level_object, target, qubits is not None, options)
+
+    def _synthesize(
+        self, operation: Any, target: Target, routed: bool, options: dict[str, Any]
+    ) -> QuantumCircuit | None:
+        raise NotImplementedError
+
+
+class MultiplexerSynthesis(_Synthesis):
+    """A multiplexed rotation in 2^n CZ gates."""
+
+    _handles, _native = MultiplexedRY, "diagonal"
+
+    def _synthesize(
+        self, operation: MultiplexedRY, target: Target, routed: bool, options: dict[str, Any]
+    ) -> QuantumCircuit:
+        circuit = QuantumCircuit(operation.num_qubits)
+        append_multiplexer(circuit, operation.angles, range(operation.num_qubits), "y")
+        return circuit
+
+
+class IsometrySynthesis(_Synthesis):
+    """An isometry, fitted on its inputs and checked."""
+
+    _handles, _native = IsometryGate, "unitary"
+
+    def _synthesize(
+        self, operation: IsometryGate, target: Target, routed: bool, options: dict[str, Any]
+    ) -> QuantumCircuit:
+        return synthesize(operation.inputs, operation.outputs, operation._sectors, target, 0)[0]
+
+
+class FlagSynthesis(_Synthesis):
+    """An absorber, a loss or a herald: Kraus maps on Aer, and a dilation on hardware."""
+
+    _handles, _native = Flagged, "diagonal"
+
+    def _synthesize(
+        self, operation: Flagged, target: Target, routed: bool, options: dict[str, Any]
+    ) -> QuantumCircuit | None:
+        fresh = operation._wiring.fresh
+        if supports(target, "kraus") and not fresh:
+            return None
+        tracker, where = options["qubit_tracker"], options["input_qubits"]
+        can_reset = supports(target, "reset")
+        flag_is_clean = tracker.is_qubit_clean(where[operation.encoding.num_qubits])
+        circuit = dilation(operation, flag_is_clean, can_reset)
+        # After routing, the ancillas on offer are not coupled to the operation.
+        borrowable = 0 if routed else options["num_clean_ancillas"]
+        needs_work = circuit.num_qubits > core(operation) and not fresh
+        if needs_work and not (can_reset and circuit.num_qubits <= len(where) + borrowable):
+            raise TranspilerError(
+                f"'{operation.label}' needs work qubits that a synthesis plugin cannot "
+                f"{'add' if can_reset else 'clean without reset'}: pass init_method='ifloc' to "
+                "transpile, or use qiskit_ifloc.run."
+            )
+        return QuantumCircuit(max(circuit.num_qubits, len(where))).compose(circuit)
+
+
+class InitStage(PassManagerStagePlugin):
+    """``init_method="ifloc"``: all our passes, and then everything in one- and two-qubit gates.
+
+    It leaves out Qiskit's resynthesis of two-qubit blocks, which rounds small angles.
+    """
+
+    def pass_manager(
+        self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
+    ) -> PassManager:
+        target, zeroed = pass_manager_config.target, pass_manager_config.qubits_initially_zero
+        passes = PassManager([SimplifyMultiports(zeroed), MergeOptics()])
+        if supports(target, "unitary"):
+            return passes
+        passes.append([SynthesizeIsometries(target), LowerAbsorbers(target, zeroed)])
+        passes.append(
+            HighLevelSynthesis(
+                pass_manager_config.hls_config,
+                target=target,
+                equivalence_library=SessionEquivalenceLibrary,
+                basis_gates=pass_manager_config.basis_gates,
+                qubits_initially_zero=zeroed,
+            )
+        )
+        passes += generate_unroll_3q(target, pass_manager_config.basis_gates)
+        passes.append(InverseCancellation())
+        return passes

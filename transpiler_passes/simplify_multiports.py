@@ -1,0 +1,100 @@
+"""Replacing multiports by cheaper gates with the same first column."""
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import IfElseOp, Operation
+from qiskit.circuit.library import UniformSuperpositionGate
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
+from qiskit.transpiler import TransformationPass
+
+from qiskit_ifloc.circuits import BinaryEncoding, Herald, MultiportGate
+from qiskit_ifloc.circuits.optics import givens_network
+from transpiler_passes._wires import following, replace
+
+
+class SimplifyMultiports(TransformationPass):
+    """Use a plain preparation of the uniform superposition wherever it acts like the multiport.
+
+    That is so in two places: on a photon known to be in mode 0, and around a bright/dark herald,
+    since U |0⟩⟨0| U† depends only on the first column of U. The one-absorber protocols consist of
+    nothing else. The preparation is a layer of Hadamard gates for a power of two, a few controlled
+    rotations otherwise, and a chain of d − 1 Givens rotations in one-hot.
+
+    Args:
+        qubits_initially_zero: Whether the circuit starts from all zeros.
+    """
+
+    def __init__(self, qubits_initially_zero: bool = True) -> None:
+        super().__init__()
+        self._zeroed = qubits_initially_zero
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """Run the pass."""
+        replacements: list[tuple[DAGOpNode, QuantumCircuit]] = []
+        heralds: list[DAGOpNode] = []
+        for node in dag.op_nodes(MultiportGate):
+            gate = node.op
+            if not gate.multiport.inverted and self._zeroed and _starts_in_mode_zero(dag, node):
+                replacements.append((node, _uniform(gate)))
+            elif gate.multiport.inverted and (between := _heralded(dag, node)):
+                replacements += [(node, _uniform(gate).inverse()), (between.pop(), _uniform(gate))]
+                heralds += between
+        for node in heralds:
+            dag.substitute_node(node, _on_all_values(node.op))
+        for node, circuit in replacements:
+            replace(dag, node, circuit)
+        return dag
+
+
+def _uniform(gate: MultiportGate) -> QuantumCircuit:
+    paths, circuit = gate.multiport.paths, QuantumCircuit(gate.num_qubits)
+    if isinstance(gate.encoding, BinaryEncoding):
+        return circuit.compose(UniformSuperpositionGate(paths, gate.num_qubits).definition)
+    return circuit.compose(givens_network(np.full((paths, 1), paths**-0.5)), range(paths))
+
+
+def _starts_in_mode_zero(dag: DAGCircuit, node: DAGOpNode) -> bool:
+    earlier = [each for each in dag.ancestors(node) if isinstance(each, DAGOpNode)]
+    wanted = [("x", node.qargs[:1])] * node.op.encoding.value(0)
+    return [(each.name, each.qargs) for each in earlier] == wanted
+
+
+def _heralded(dag: DAGCircuit, node: DAGOpNode) -> list[DAGOpNode]:
+    """Return the heralds after an inverse multiport and the multiport that undoes it, or none."""
+    gate, between = node.op, []
+    after = following(dag, node, node.qargs)
+    while after is not None and _splits_bright_from_dark(_unwrapped(after.op), gate):
+        between.append(after)
+        after = following(dag, after, node.qargs)
+    if not between or after is None or not isinstance(after.op, MultiportGate):
+        return []
+    undone = after.op.multiport == gate.multiport.inverse() and after.op.encoding == gate.encoding
+    return [*between, after] if undone else []
+
+
+def _splits_bright_from_dark(operation: Operation, gate: MultiportGate) -> bool:
+    if not isinstance(operation, Herald) or operation.encoding != gate.encoding:
+        return False
+    return len(set(operation.amplitudes[1:])) == 1
+
+
+def _unwrapped(operation: Operation) -> Operation:
+    """See through an ``if`` that holds one instruction on all its qubits."""
+    if isinstance(operation, IfElseOp) and [len(block) for block in operation.blocks] == [1]:
+        body = operation.blocks[0]
+        return body[0].operation if body[0].qubits == tuple(body.qubits) else operation
+    return operation
+
+
+def _on_all_values(operation: Operation) -> Operation:
+    """The cheaper gate may send a dark photon to a value that is no mode; it is dark there too."""
+    herald = _unwrapped(operation)
+    if not isinstance(herald.encoding, BinaryEncoding):
+        return operation
+    full = BinaryEncoding(2**herald.encoding.num_qubits)
+    wider = Herald(full, [0] if herald.amplitudes[0] == 0 else None)._wired(herald._wiring)
+    if herald is operation:
+        return wider
+    body = operation.blocks[0].copy_empty_like()
+    body.append(wider, body.qubits)
+    return operation.replace_blocks([body])

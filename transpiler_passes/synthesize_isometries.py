@@ -1,0 +1,135 @@
+"""Isometries and readouts in few gates, each checked before it is used."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Operator
+from qiskit.synthesis import qs_decomposition
+from qiskit.transpiler import Target, TransformationPass, TranspilerError
+
+from qiskit_ifloc.circuits import IsometryGate
+from qiskit_ifloc.circuits.isometry import complete
+from qiskit_ifloc.circuits.masks import Mask
+from qiskit_ifloc.circuits.skeletons import unitary_skeleton
+from transpiler_passes._wires import following, replace
+from transpiler_passes.fitting import Task, fit
+
+_ACCEPTED = 1e-9
+"""The largest error in any amplitude of a synthesized gate."""
+
+
+class SynthesizeIsometries(TransformationPass):
+    """Fit each isometry only on the states that reach it, and use the memory's freedom.
+
+    If just absorbers, loss and heralds lie between two isometries, the first may leave the memory
+    in any basis, even one that depends on the path, and the second takes that over. A readout
+    needs only to reach the right outcomes. Gates act between neighbours in a line, unless the
+    target couples all its qubits.
+
+    Args:
+        target: The backend's target.
+        seed: Makes the fit repeatable.
+    """
+
+    def __init__(self, target: Target | None = None, seed: int = 0) -> None:
+        super().__init__()
+        self._target, self._seed = target, seed
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """Run the pass."""
+        inherited: dict[DAGOpNode, np.ndarray] = {}
+        replacements = []
+        for node in dag.topological_op_nodes():
+            gate = node.op
+            if not isinstance(gate, IsometryGate):
+                continue
+            inputs = gate.inputs
+            if (basis := inherited.get(node)) is not None:
+                inputs = np.kron(np.eye(len(inputs) // len(basis)), basis) @ inputs
+            heir = _heir(dag, node)
+            labels = gate._sectors
+            if heir is not None:
+                labels = np.arange(len(inputs)) % 2**gate._path_qubits
+            circuit, gauge = synthesize(inputs, gate.outputs, labels, self._target, self._seed)
+            replacements.append((node, circuit))
+            if heir is not None:
+                inherited[heir] = gauge
+        for node, circuit in replacements:
+            replace(dag, node, circuit)
+        return dag
+
+
+def _heir(dag: DAGCircuit, node: DAGOpNode) -> DAGOpNode | None:
+    """Return the next isometry, if nothing before it notices the basis of the memory."""
+    if node.op._path_qubits is None:
+        return None
+    path = node.qargs[: node.op._path_qubits]
+    after = following(dag, node, path)
+    while after is not None and _is_diagonal(after, len(path)):
+        after = following(dag, after, path)
+    if after is None or not isinstance(after.op, IsometryGate):
+        return None
+    memory = {later for _, later, wire in dag.edges(node) if wire not in path}
+    return after if memory <= {after} and after.qargs[: len(node.qargs)] == node.qargs else None
+
+
+def _is_diagonal(node: DAGOpNode, path_qubits: int) -> bool:
+    if isinstance(node.op, Mask):
+        return node.op.encoding.num_qubits == path_qubits
+    return getattr(node.op, "is_diagonal", False)
+
+
+def synthesize(
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+    labels: np.ndarray | None,
+    target: Target | None,
+    seed: int,
+) -> tuple[QuantumCircuit, np.ndarray]:
+    """Return a checked circuit, and the unitary within equal labels by which it misses the outputs."""
+    all_to_all = target is None or target.build_coupling_map() is None
+    packed = (np.asarray(each, dtype=complex).tobytes() for each in (inputs, outputs))
+    sectors = None if labels is None else tuple(labels.tolist())
+    circuit, gauge = _synthesize(*packed, len(inputs), sectors, all_to_all, seed)
+    return circuit.copy(), gauge
+
+
+@lru_cache(maxsize=256)
+def _synthesize(
+    inputs: bytes,
+    outputs: bytes,
+    size: int,
+    labels: tuple[int, ...] | None,
+    all_to_all: bool,
+    seed: int,
+) -> tuple[QuantumCircuit, np.ndarray]:
+    """Cached by value, so that hypotheses and repeated transpiles share the work."""
+    before, after = (np.frombuffer(each, complex).reshape(size, -1) for each in (inputs, outputs))
+    if max(np.abs(before.imag).max(), np.abs(after.imag).max()) < 1e-13:
+        before, after = before.real, after.real
+    # An exact isometry near the given one: rounding in the data must not stall the fit.
+    before, after = (complete(each)[:, : each.shape[1]] for each in (before, after))
+    sectors = [np.flatnonzero(np.equal(labels, label)) for label in sorted(set(labels or ()))]
+    task = Task(before, after, sectors)
+    for circuit in _candidates(task, all_to_all, seed):
+        reached = Operator(circuit).data @ before
+        gauge = task.gauge(reached.real if task.is_real and not reached.imag.any() else reached)
+        if np.abs(reached - gauge @ after).max() < _ACCEPTED:
+            if not sectors:
+                circuit.global_phase -= np.angle(gauge[0, 0])
+            return circuit, gauge
+    raise TranspilerError("No decomposition reproduced the isometry: please report its matrix.")
+
+
+def _candidates(task: Task, all_to_all: bool, seed: int) -> Iterator[QuantumCircuit]:
+    if (circuit := fit(task, all_to_all, seed)) is not None:
+        yield circuit
+    unitary = complete(task.outputs) @ complete(task.inputs).conj().T
+    with contextlib.suppress(QiskitError):
+        yield qs_decomposition(unitary.astype(complex))
+    yield unitary_skeleton(unitary)
