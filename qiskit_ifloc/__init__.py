@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         optimization,
         plotting,
         protocols,
+        studies,
         theory,
     )
     from qiskit_ifloc.circuits import to_circuit
@@ -25,6 +26,8 @@ __all__ = [
     "Strategy",
     "circuits",
     "evaluate",
+    "execution",
+    "io",
     "load",
     "model",
     "noise",
@@ -34,6 +37,7 @@ __all__ = [
     "protocols",
     "run",
     "save",
+    "studies",
     "theory",
     "to_circuit",
 ]

@@ -1,6 +1,7 @@
 """Run strategies on Aer or on a backend, and set the sampled rates beside the exact ones."""
 
 from qiskit_ifloc.execution import noise
+from qiskit_ifloc.execution.calibration import calibrate
 from qiskit_ifloc.execution.jobs import Job, JobError, fetch
 from qiskit_ifloc.execution.options import HardwareOptions
 from qiskit_ifloc.execution.plan import Plan
@@ -15,6 +16,7 @@ __all__ = [
     "Rate",
     "Result",
     "Verdict",
+    "calibrate",
     "dry_run",
     "fetch",
     "noise",

@@ -12,6 +12,7 @@ from qiskit_aer.noise import NoiseModel
 
 from qiskit_ifloc.circuits.apparatus import Apparatus, Style
 from qiskit_ifloc.execution import gate_noise
+from qiskit_ifloc.execution.experiment import circuit_seeds
 from qiskit_ifloc.model import Device, Strategy
 
 MAX_QUBITS = 24
@@ -78,9 +79,14 @@ class Simulator:
         return _BATCH if self.has_exact else 1
 
     def sample(self, circuits: list[QuantumCircuit], shots: int, seed: int) -> list[dict[str, int]]:
-        """Return the counts of up to :attr:`batch` circuits."""
-        result = self._run(circuits, shots=shots, seed_simulator=seed)
-        return [dict(result.get_counts(index)) for index in range(len(circuits))]
+        """Return the counts of each circuit."""
+        counts = []
+        starts = range(0, len(circuits), self.batch)
+        for start, own_seed in zip(starts, circuit_seeds(seed, len(starts)), strict=True):
+            batch = circuits[start : start + self.batch]
+            result = self._run(batch, shots=shots, seed_simulator=own_seed)
+            counts += [dict(result.get_counts(index)) for index in range(len(batch))]
+        return counts
 
     def probabilities(self, circuit: QuantumCircuit) -> dict[int, float]:
         """Return the exact probability of each string of bits, if :attr:`has_exact`."""

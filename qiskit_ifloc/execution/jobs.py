@@ -3,7 +3,6 @@
 import os
 import secrets
 import sys
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -72,7 +71,7 @@ class Job(Value, Displayed):
         finished = [part.counts for part in self._parts if part.counts is not None]
         if not finished:
             return None
-        pooled = [dict(sum(map(Counter, each), Counter())) for each in zip(*finished, strict=True)]
+        pooled = samplers.pooled(finished)
         count = len(self._hypotheses)
         notes = (f"Only {len(finished)} of {len(self._parts)} jobs finished.",) * (not self.done)
         circuits = self._circuits[:count] if self._options.mitigate else self._circuits

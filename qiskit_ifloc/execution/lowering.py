@@ -88,6 +88,15 @@ def lower(
     return template.apparatus, [fill(circuit, template.filling(case), name) for case, name in pairs]
 
 
+def resources(strategy: Strategy, device: Device) -> tuple[int, int]:
+    """Return the qubits and the CZ gates of the static binary circuit, with all qubits coupled."""
+    target = Target.from_configuration(["cz", "rz", "sx", "x", "measure", "reset"])
+    style = hardware_style("binary", HardwareOptions()._suited(target), target)
+    apparatus = Apparatus(strategy, device, style)
+    circuit = transpile(Template(apparatus, device._cases()).circuit, target)
+    return apparatus.num_qubits, targets.two_qubit_gates(circuit)
+
+
 def _encodings(strategy: Strategy, device: Device) -> list[str]:
     """One-hot is worth trying only while it is small and needs no dense operator."""
     dense = strategy.memory > 1 or any(isinstance(s, Isometry | Measure) for s in strategy.steps)
@@ -119,7 +128,7 @@ def transpile(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
 
     gentle = generate_preset_pass_manager(1, target=target).optimization
     attempts = [attempt(0)]
-    if targets.two_qubit_gates(attempts[0]) <= _SHORT:
+    if attempts[0].layout is not None and targets.two_qubit_gates(attempts[0]) <= _SHORT:
         attempts += map(attempt, range(1, _ROUTINGS))
     best = min(attempts, key=lambda each: targets.infidelity(each, target))
     targets.check_obeys(best, target)

@@ -1,9 +1,10 @@
-"""The imperfections that are themselves steps, or a change of the device."""
+"""Optical noise, as changes to the strategy, the device and the circuit."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from qiskit_ifloc.circuits.apparatus import Style
 from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.model import (
     Attenuate,
@@ -42,6 +43,12 @@ def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
         return strategy
     pairs = zip(strategy.steps, strategy._shapes[1:], strict=True)
     return replace(strategy, steps=[new for step, at in pairs for new in imperfect(step, at.modes)])
+
+
+def noisy_style(encoding: str, noise: Noise) -> Style:
+    """Return the style of circuit that holds the phase drift and the dark counts."""
+    drift, clicks = map(noise._strength, ("phase_drift", "dark_counts"))
+    return Style(encoding, phase_drift=drift, dark_counts=clicks)
 
 
 def imperfect_device(device: Device, noise: Noise) -> Device:

@@ -269,7 +269,7 @@ class Result(Value, Displayed):
         """The test against the classical floor; None if the device has no empty case."""
         if not self.device.has_empty:
             return None
-        prior = float(self.device.priors.max())
+        prior = self.device._largest_prior
         floor = prior * self.false_report.value
         # The padded variances keep a count of zero from looking certain.
         variance = self._samples["success"].padded(event=True).moments()[1]

@@ -1,7 +1,8 @@
 """Handing circuits to a backend: IBM's service, a simulation of a fake, or anyone else's device."""
 
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -51,6 +52,11 @@ def submit(
 def counts_of(job: Any) -> Counts:
     """Wait for a job, and return the counts of each circuit."""
     return [dict(each.join_data().get_counts()) for each in job.result()]
+
+
+def pooled(parts: Sequence[Sequence[Mapping[str, int]]]) -> Counts:
+    """Add up the counts of jobs that ran the same circuits."""
+    return [dict(sum(map(Counter, each), Counter())) for each in zip(*parts, strict=True)]
 
 
 def sample_here(

@@ -3,9 +3,9 @@
 import warnings
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from qiskit_ifloc._progress import progress
-from qiskit_ifloc.circuits.apparatus import Style
 from qiskit_ifloc.execution import gate_noise
 from qiskit_ifloc.execution.aer import Simulator
 from qiskit_ifloc.execution.experiment import (
@@ -15,7 +15,7 @@ from qiskit_ifloc.execution.experiment import (
     library_versions,
 )
 from qiskit_ifloc.execution.noise import Noise
-from qiskit_ifloc.execution.optical_noise import imperfect_device, imperfect_strategy
+from qiskit_ifloc.execution.optical_noise import imperfect_device, imperfect_strategy, noisy_style
 from qiskit_ifloc.execution.result import Result
 from qiskit_ifloc.model import Device, Strategy, evaluate
 from qiskit_ifloc.model.evaluator import check_size
@@ -39,11 +39,7 @@ def simulate(
     show_progress: bool,
 ) -> Result:
     """Sample every hypothesis, or a draw of them, and the empty device."""
-    style = Style(
-        "binary" if encoding == "auto" else encoding,
-        phase_drift=noise._strength("phase_drift"),
-        dark_counts=noise._strength("dark_counts"),
-    )
+    style = noisy_style("binary" if encoding == "auto" else encoding, noise)
     model = gate_noise.gate_model(noise)
     imperfect = imperfect_strategy(strategy, noise), imperfect_device(device, noise)
     check_size(strategy, device)

@@ -190,6 +190,10 @@ class Device(Value, Displayed):
             return self._weights
         return np.full(len(self.hypotheses), 1 / self.num_hypotheses)
 
+    @property
+    def _largest_prior(self) -> float:
+        return 1 / self.num_hypotheses if self._weights is None else float(self._weights.max())
+
     @abstractmethod
     def kraus(self, hypothesis: Hypothesis) -> np.ndarray:
         """Return the Kraus operators of one use, with shape (count, output modes, modes)."""
@@ -207,7 +211,13 @@ class Device(Value, Displayed):
         return str(hypothesis)
 
     def _path_name(self, path: int) -> str:
-        return str(path)
+        names = getattr(self, "path_names", None)
+        return str(names[path] if names else path)
+
+    def _mode_name(self, mode: int) -> str:
+        if self.reference_rail and mode == self.paths:
+            return "rail"
+        return self._path_name(mode) if mode < self.paths else str(mode)
 
     def _cases(self) -> tuple[Hypothesis, ...]:
         """The hypotheses, then the empty device if there is one."""

@@ -65,5 +65,13 @@ def checked_priors(priors: Priors | None, device: "Device") -> np.ndarray | None
     )
 
 
+def checked_names(names: Sequence[str] | None, paths: int) -> tuple[str, ...] | None:
+    """Check the names under which the paths are shown."""
+    checked = None if names is None else tuple(map(str, names))
+    if checked is not None and not len(checked) == len(set(checked)) == paths:
+        raise ValueError(f"path_names must hold {paths} different names, one per path.")
+    return checked
+
+
 def _is_whole(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from qiskit_ifloc.model.hypotheses import (
     MAX_LISTED,
     Hypothesis,
     canonical,
+    checked_names,
     checked_priors,
 )
 
@@ -40,7 +41,7 @@ class PathDevice(Device):
     phase: Any
     rail_transmissivity: float
     rail_phase: float
-    path_names: Any
+    path_names: Any = field(compare=False)
     _weights: Any
 
     def __post_init__(self) -> None:
@@ -67,7 +68,10 @@ class PathDevice(Device):
         _checks.amplitudes("absorber_amplitude", self.absorber_amplitude, 0, 1)
         if not self.reference_rail and (self.rail_transmissivity, self.rail_phase) != (1, 0):
             raise ValueError("The rail's loss and phase need a rail: set reference_rail=True.")
-        self._settle(path_names=self._checked_names(), _weights=checked_priors(self._weights, self))
+        self._settle(
+            path_names=checked_names(self.path_names, paths),
+            _weights=checked_priors(self._weights, self),
+        )
 
     def _per_path(self, name: str, dtype: type) -> np.ndarray:
         values = _checks.array(name, getattr(self, name), 0, 1, dtype=dtype)
@@ -78,14 +82,6 @@ class PathDevice(Device):
             )
         uniform = (values == values.flat[0]).all()
         return _checks.array(name, values.flat[0], 0, dtype=dtype) if uniform else values
-
-    def _checked_names(self) -> tuple[str, ...] | None:
-        if self.path_names is None:
-            return None
-        names = tuple(map(str, self.path_names))
-        if not len(names) == len(set(names)) == self.paths:
-            raise ValueError(f"path_names must hold {self.paths} different names, one per path.")
-        return names
 
     @cached_property
     def num_hypotheses(self) -> int:
@@ -150,9 +146,6 @@ class PathDevice(Device):
                 f"{self.absorbers} of the paths 0 to {self.paths - 1}, or () for the empty device."
             )
         return occupied
-
-    def _path_name(self, path: int) -> str:
-        return self.path_names[path] if self.path_names else str(path)
 
     def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
         arriving = (np.abs(states) ** 2).sum(axis=(1, 2))

@@ -118,11 +118,11 @@ class Strategy(Value, Displayed):
 
         return tester_operators(self, rail)
 
-    def draw(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the strategy as an optical diagram."""
+    def draw(self, device: Device | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the strategy as an optical diagram. A device gives it the names of the modes."""
         from qiskit_ifloc import plotting
 
-        return plotting.draw_strategy(self, ax)
+        return plotting.draw_strategy(self, device, ax)
 
     def plot_amplitudes(self, device: Device, hypothesis: Any, ax: "Axes | None" = None) -> "Axes":
         """Show where the photon is after each step, under one hypothesis."""

@@ -97,7 +97,7 @@ def default_plan(chain: Chain, solver: str | None) -> list[Try]:
     # SCS crawls along a long chain, where it never beats Clarabel.
     hopeless = other == "SCS" and (len(chain.uses) > 8 or (sides**4).sum() > _SLOW / 10)
     return [
-        *(Try(first, 1e-11, floor) for floor in (None, 1e-2, 1.0)),
+        *(Try(first, 1e-11, floor) for floor in (None, 1e-3, 1.0)),
         *(Try(other, 1e-10, floor, hopeless) for floor in (None, 1e-2)),
     ]
 

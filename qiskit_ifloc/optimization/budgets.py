@@ -78,3 +78,9 @@ def saturation(
             "raise gain or max_uses."
         )
     return curve.first_to_reach(curve.at(uses).lower - gain, uses)
+
+
+def best_within(device: Device, uses: int) -> Optimum:
+    """Return the best optimum with at most so many uses; under loss, fewer can be better."""
+    curve = _Curve(device, uses, {})
+    return curve.at(curve.climb(2.0, -_SLACK)[0])

@@ -66,7 +66,9 @@ def formulate(
         return _symmetric(device, uses, goal)
     if method == "choi":
         return _choi(device, uses, goal)
-    if device.num_hypotheses > _MAX_HYPOTHESES or device.modes > _MAX_HYPOTHESES:
+    if device.modes > _MAX_HYPOTHESES:
+        _refuse_branches(float(device.modes) ** 5)
+    if device.num_hypotheses > _MAX_HYPOTHESES:
         _refuse_branches(float(min(device.num_hypotheses, 10**60)) * device.modes**4)
     if isinstance(device, PathDevice):
         _check_branches(device, uses, [1] * (device.num_hypotheses + 1), device.paths, True, False)

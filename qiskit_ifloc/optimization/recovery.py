@@ -61,7 +61,7 @@ def _leanest_first(chain: Chain, solution: Solution) -> Iterator[Solution]:
 
 def _strategy(device: Device, chain: Chain, phases: np.ndarray, solution: Solution) -> Strategy:
     """Each isometry is exact, and maps the vectors that really arrive onto the wanted ones."""
-    states = np.ones((1, 1))
+    states = chain.start[0]
     steps: list[Step] = []
     for cones, factors in zip(chain.uses, solution.cones, strict=True):
         memory = max(*map(len, factors), -(-len(states) // device.modes))

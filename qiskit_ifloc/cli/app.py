@@ -1,0 +1,68 @@
+"""The list of commands, and how they end: status 2 for bad input, 1 for a failure."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Annotated, Any
+
+import typer
+
+from qiskit_ifloc._display import plain
+from qiskit_ifloc.cli import files, running, solving, studying
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (
+    running.run,
+    solving.optimize,
+    studying.compare,
+    studying.sweep,
+    running.fetch,
+    running.calibrate,
+    files.show,
+    studying.reproduce,
+    files.tutorials,
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def ifloc(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Interaction-free localization: find an absorber with a photon that was never absorbed."""
+    if version:
+        print(metadata.version("qiskit-ifloc"))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows pipe may lack "†" or "×"
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(app(arguments, prog_name="ifloc", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        return _fail(getattr(error, "format_message", error.__str__)(), 2)
+    except (ValueError, OSError) as error:
+        return _fail(str(error), 2)
+    except (typer.Abort, KeyboardInterrupt):
+        return _fail("Interrupted.", 130)
+    except RuntimeError as error:
+        return _fail(str(error), 1)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"ifloc: {plain(' '.join(message.split()))}", file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"ifloc: warning: {plain(message)}", file=sys.stderr)

@@ -1,0 +1,104 @@
+"""The options that several commands share, and the objects that they stand for."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc.model import Device
+
+Paths = Annotated[int | None, Option(help="The number of candidate paths.")]
+Absorbers = Annotated[int | None, Option(help="How many are occupied.  [default: 1]")]
+ReferenceRail = Annotated[bool, Option("--reference-rail", help="Add a path that is always empty.")]
+Transmissivity = Annotated[float | None, Option(help="The intensity that a path passes per use.")]
+RailTransmissivity = Annotated[float | None, Option(help="Likewise for the rail.  [default: 1]")]
+AbsorberAmplitude = Annotated[str | None, Option(help="Complex, such as 0.3+0.1j; 0 is opaque.")]
+Priors = Annotated[str | None, Option(help="One for each hypothesis, with commas between.")]
+DeviceFile = Annotated[
+    Path | None, Option(help="A CSV, .npz or saved device, in place of --paths.")
+]
+
+Backend = Annotated[
+    str | None, Option(help="Such as fake_kingston or ibm_kingston.  [default: aer]")
+]
+Shots = Annotated[int, Option(help="The shots for each hypothesis.")]
+Seed = Annotated[int | None, Option(help="Repeats a simulation exactly.")]
+Noise = Annotated[
+    list[str] | None,
+    Option(metavar="KIND=VALUE", help="Noise on Aer, such as phase_drift=0.1; may repeat."),
+]
+Epsilon = Annotated[float | None, Option(help="The probability of a false report to tolerate.")]
+
+Out = Annotated[Path | None, Option(help="Save it to this JSON file.")]
+Plot = Annotated[Path | None, Option(help="Save a picture to this PNG, SVG or PDF file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
+
+_SHAPING = (
+    "reference_rail",
+    "transmissivity",
+    "rail_transmissivity",
+    "absorber_amplitude",
+    "priors",
+)
+
+
+def given(context: typer.Context, *names: str) -> dict[str, Any]:
+    """Return those of some options that the user set."""
+    values = {name: context.params.get(name) for name in names}
+    return {
+        name: value for name, value in values.items() if value is not None and value is not False
+    }
+
+
+def flag(name: str) -> str:
+    """Spell an option as the user types it."""
+    return f"--{name.replace('_', '-')}"
+
+
+def device_from(context: typer.Context, fallback: Device | None = None, **defaults: Any) -> Device:
+    """Return the device that a command's options describe."""
+    chosen = given(context, "paths", "absorbers", *_SHAPING)
+    file = context.params.get("device")
+    if file is not None:
+        absorbers = chosen.pop("absorbers", 1)
+        if chosen:
+            raise ValueError(
+                f"--device describes the whole device: drop {flag(next(iter(chosen)))}."
+            )
+        return ifl.io.read_device(file, absorbers=absorbers)
+    if fallback is not None and not chosen:
+        return fallback
+    chosen = defaults | chosen
+    if "paths" not in chosen:
+        raise ValueError("Describe the device with --paths D, or with --device FILE.")
+    if "absorber_amplitude" in chosen:
+        text = chosen["absorber_amplitude"].replace(" ", "").replace("i", "j")
+        chosen["absorber_amplitude"] = parsed(text, complex, "--absorber-amplitude", "0.3+0.1j")
+    if "priors" in chosen:
+        parts = chosen["priors"].split(",")
+        chosen["priors"] = [parsed(part, float, "--priors", "0.5,0.3,0.2") for part in parts]
+    return Device.multipath(**chosen)
+
+
+def noise_from(terms: list[str] | None) -> Any:
+    """Return the sum of the ``--noise`` options, or None."""
+    if not terms:
+        return None
+    kinds, found = [name for name in ifl.noise.__all__ if name != "Noise"], []
+    for term in terms:
+        kind, _, value = term.replace(" ", "").partition("=")
+        if kind.replace("-", "_") not in kinds:
+            raise ValueError(f"Unknown noise {kind!r}: use one of {', '.join(kinds)}.")
+        build = getattr(ifl.noise, kind.replace("-", "_"))
+        found.append(build(parsed(value, float, "--noise", f"{kind}=0.01")))
+    return sum(found)
+
+
+def parsed(text: str, kind: type, option: str, example: str) -> Any:
+    """Convert part of an option."""
+    try:
+        return kind(text)
+    except ValueError:
+        raise ValueError(f"{option} cannot read {text!r}: write it like {example}.") from None

@@ -1,0 +1,123 @@
+"""What a command prints and writes."""
+
+import json
+import math
+import sys
+from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc.io.disk import check_writable, write_bytes
+from qiskit_ifloc.io.files import check_saved_name
+from qiskit_ifloc.model import Device, Outcome, Strategy
+from qiskit_ifloc.model.outcomes import RATES
+
+# The attributes that --json prints, by class. Names spare importing Qiskit to show an optimum.
+_KEYS = {
+    "Result": (
+        *RATES,
+        *(
+            "agrees",
+            "verdict",
+            "hypotheses",
+            "outcomes",
+            "table",
+            "matrix",
+            "counts",
+            "shots",
+            "seed",
+        ),
+        *("backend", "encoding", "drawn", "versions", "notes"),
+    ),
+    "Optimum": (
+        *(
+            "lower",
+            "upper",
+            "gap",
+            "success",
+            "false_report",
+            "uses",
+            "epsilon",
+            "false_report_cost",
+        ),
+        *("method", "solver", "notes"),
+    ),
+    "Plan": ("encoding", "qubits", "depth", "two_qubit_gates", "shots", "qpu_seconds", "predicted"),
+    "Job": ("done",),
+    "Strategy": ("name", "modes", "output_modes", "uses", "memory", "stops_early", "reports"),
+    "Device": ("paths", "absorbers", "reference_rail", "modes", "output_modes", "has_empty"),
+    "Tradeoff": ("epsilons", "optima"),
+    "Comparison": ("uses", "entries", "notes"),
+    "Sweep": ("parameter", "points"),
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a command's product goes. The paths are checked before any work is done."""
+
+    as_json: bool
+    out: Path | None = None
+    plot: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.out is not None:
+            check_saved_name(check_writable(self.out))
+        if self.plot is not None:
+            from qiskit_ifloc.plotting.style import image_format
+
+            image_format(check_writable(self.plot))
+
+    def deliver(self, thing: Any, **extra: Any) -> None:
+        """Print first, so that a file that cannot be written loses nothing."""
+        print(json.dumps(jsonable(thing) | extra, allow_nan=False) if self.as_json else thing)
+        if self.out is not None:
+            ifl.save(thing, self.out)
+            print(f"Saved {self.out}", file=sys.stderr)
+        if self.plot is not None:
+            write_bytes(self.plot, _picture(thing, self.plot))
+            print(f"Saved {self.plot}", file=sys.stderr)
+
+
+def _kind(thing: Any) -> str | None:
+    return next((each.__name__ for each in type(thing).__mro__ if each.__name__ in _KEYS), None)
+
+
+def jsonable(thing: Any) -> Any:
+    """Return plain JSON values, with null for an undefined number."""
+    if (kind := _kind(thing)) is not None:
+        return {name: jsonable(getattr(thing, name)) for name in _KEYS[kind]}
+    if is_dataclass(thing) and not isinstance(thing, type):
+        return jsonable(asdict(thing))
+    if isinstance(thing, dict):
+        return {name: jsonable(value) for name, value in thing.items()}
+    if isinstance(thing, np.ndarray | np.generic):
+        return thing.tolist()
+    if isinstance(thing, list | tuple):
+        return list(map(jsonable, thing))
+    if isinstance(thing, Outcome):
+        return thing.value
+    return None if isinstance(thing, float) and math.isnan(thing) else thing
+
+
+def _picture(thing: Any, path: Path) -> bytes:
+    from qiskit_ifloc.plotting import plot_device, style
+    from qiskit_ifloc.plotting.diagram import diagram_size
+
+    source = getattr(thing, "_experiment", thing)
+    if _kind(thing) == "Result":
+        ax, matrix = style.new_figure(7.5, 5.5)
+        thing.plot(ax)
+        thing.plot_matrix(matrix)
+    elif isinstance(thing, Device):
+        ax = plot_device(thing, *style.new_figure(6.4))
+    elif hasattr(thing, "plot"):
+        ax = thing.plot(*style.new_figure(8))
+    else:
+        strategy = source if isinstance(source, Strategy) else source.strategy
+        width, height = diagram_size(strategy)
+        ax = strategy.draw(getattr(source, "device", None), *style.new_figure(width, height=height))
+    return style.rendered(ax, style.image_format(path))

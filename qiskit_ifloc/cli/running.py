@@ -1,0 +1,176 @@
+"""The commands that run circuits."""
+
+import inspect
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc.cli import options as shared
+from qiskit_ifloc.cli.options import device_from, flag, given, noise_from
+from qiskit_ifloc.cli.output import Output
+from qiskit_ifloc.model import Device, Strategy
+
+_PROTOCOL_OPTIONS = (
+    "uses",
+    "passes",
+    "cycles",
+    "reflectivity",
+    "path",
+    "matrix",
+    "symmetric",
+    "epsilon",
+)
+_HARDWARE_OPTIONS = ("flags", "dynamical_decoupling", "twirling", "mitigate")
+
+
+def run(
+    context: typer.Context,
+    protocol: Annotated[
+        str,
+        Argument(
+            help=f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy or optimum."
+        ),
+    ],
+    paths: shared.Paths = None,
+    absorbers: shared.Absorbers = None,
+    reference_rail: shared.ReferenceRail = False,
+    transmissivity: shared.Transmissivity = None,
+    rail_transmissivity: shared.RailTransmissivity = None,
+    absorber_amplitude: shared.AbsorberAmplitude = None,
+    priors: shared.Priors = None,
+    device: shared.DeviceFile = None,
+    uses: Annotated[int | None, Option(help="For scan and optimal.")] = None,
+    passes: Annotated[int | None, Option(help="For recycling.")] = None,
+    cycles: Annotated[int | None, Option(help="For zeno and zeno_bomb.")] = None,
+    reflectivity: Annotated[float | None, Option(help="For elitzur_vaidman and scan.")] = None,
+    path: Annotated[int | None, Option(help="The path that a bomb test looks at.")] = None,
+    matrix: Annotated[str | None, Option(help="The multiport: fourier or hadamard.")] = None,
+    symmetric: Annotated[bool, Option("--symmetric", help="For two_use.")] = False,
+    epsilon: shared.Epsilon = None,
+    backend: shared.Backend = None,
+    noise: shared.Noise = None,
+    shots: shared.Shots = 10_000,
+    seed: shared.Seed = None,
+    encoding: Annotated[str, Option(help="binary, one_hot or auto.")] = "auto",
+    max_hypotheses: Annotated[
+        int | None, Option(help="Past this many, draw from the prior.")
+    ] = None,
+    flags: Annotated[str | None, Option(help="On a backend: reuse, reset or fresh.")] = None,
+    dynamic: Annotated[bool | None, Option("--dynamic/--static", help="Use if, or do not.")] = None,
+    dynamical_decoupling: Annotated[
+        bool, Option("--dynamical-decoupling", help="On a backend.")
+    ] = False,
+    twirling: Annotated[bool, Option("--twirling", help="On a backend.")] = False,
+    mitigate: Annotated[bool, Option("--mitigate", help="Also correct readout errors.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the cost, and submit nothing.")
+    ] = False,
+    job_file: Annotated[Path | None, Option(help="Record the jobs here, for ifloc fetch.")] = None,
+    export: Annotated[Path | None, Option(help="A folder for OpenQASM 3 and QPY files.")] = None,
+    out: shared.Out = None,
+    plot: shared.Plot = None,
+    json: shared.Json = False,
+) -> None:
+    """Run a strategy, and print the sampled rates beside the analytic ones."""
+    output = Output(json, out, plot)
+    if dry_run and given(context, "out", "job_file") | ({"noise": noise} if noise else {}):
+        raise ValueError("A dry run submits nothing: drop --out, --job-file and --noise.")
+    if backend in (None, "aer") and (dry_run or export):
+        raise ValueError("--dry-run and --export need a backend, such as --backend fake_kingston.")
+    hardware = ifl.execution.HardwareOptions(dynamic=dynamic, **given(context, *_HARDWARE_OPTIONS))
+    settings = {"shots": shots, "seed": seed, "encoding": encoding, "hardware": hardware}
+    settings |= given(context, "max_hypotheses")
+    noise_model = noise_from(noise)
+    strategy, chosen = _strategy_and_device(context, protocol)
+    if dry_run:
+        product = ifl.execution.dry_run(strategy, chosen, backend, **settings)
+    else:
+        product = ifl.run(strategy, chosen, backend, noise_model, job_file=job_file, **settings)
+    output.deliver(product)
+    if export is not None:
+        written = ifl.io.export_circuits(product.circuits, export)
+        print(f"Saved {len(written)} files in {export}", file=sys.stderr)
+
+
+def _strategy_and_device(context: typer.Context, protocol: str) -> tuple[Strategy, Device]:
+    name, arguments = protocol.replace("-", "_"), given(context, *_PROTOCOL_OPTIONS)
+    if name not in (*ifl.protocols.__all__, "optimal"):
+        if arguments and Path(protocol).is_file():
+            raise ValueError(f"A saved strategy is fixed: drop {flag(next(iter(arguments)))}.")
+        return _saved(context, protocol)
+    build = ifl.optimize if name == "optimal" else getattr(ifl.protocols, name)
+    if name == "recycling" and "passes" not in arguments and "uses" in arguments:
+        arguments["passes"] = arguments.pop("uses")
+    parameters = inspect.signature(build).parameters
+    for option in _PROTOCOL_OPTIONS:
+        if option in arguments and option not in parameters:
+            raise ValueError(f"{name} takes no {flag(option)}: drop it.")
+        required = option in parameters and parameters[option].default is inspect.Parameter.empty
+        if required and option not in arguments:
+            raise ValueError(f"{name} needs {flag(option)}: add it.")
+    two_paths = {"paths": 2} if name in ("elitzur_vaidman", "two_use", "zeno_bomb") else {}
+    device = device_from(context, **two_paths)
+    built = build(device, **arguments)
+    return getattr(built, "strategy", built), device
+
+
+def _saved(context: typer.Context, file: str) -> tuple[Strategy, Device]:
+    if not Path(file).is_file():
+        raise ValueError(
+            f"{file!r} is neither a protocol nor a file: use one of "
+            f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy."
+        )
+    thing = ifl.load(file)
+    strategy = getattr(thing, "strategy", thing)
+    if not isinstance(strategy, Strategy):
+        raise ValueError(
+            f"{file} holds no strategy: name a protocol, and give a device with --device."
+        )
+    return strategy, device_from(context, getattr(thing, "device", None))
+
+
+def fetch(
+    job_file: Annotated[Path, Argument(help="The job file that ifloc run wrote.")],
+    retry: Annotated[
+        bool, Option("--retry", help="Submit failed parts again; costs QPU time.")
+    ] = False,
+    out: shared.Out = None,
+    plot: shared.Plot = None,
+    json: shared.Json = False,
+) -> None:
+    """Collect the result of a run on a backend."""
+    output = Output(json, out, plot)
+    try:
+        output.deliver(ifl.execution.fetch(job_file, retry=retry))
+    except ifl.execution.JobError as error:
+        if error.result is not None:
+            output.deliver(error.result)
+        raise
+
+
+def calibrate(
+    context: typer.Context,
+    paths: shared.Paths = None,
+    absorbers: shared.Absorbers = None,
+    reference_rail: shared.ReferenceRail = False,
+    transmissivity: shared.Transmissivity = None,
+    rail_transmissivity: shared.RailTransmissivity = None,
+    absorber_amplitude: shared.AbsorberAmplitude = None,
+    priors: shared.Priors = None,
+    device: shared.DeviceFile = None,
+    backend: shared.Backend = None,
+    noise: shared.Noise = None,
+    shots: Annotated[int, Option(help="The shots for each setting.")] = 10_000,
+    seed: shared.Seed = None,
+    out: shared.Out = None,
+    plot: shared.Plot = None,
+    json: shared.Json = False,
+) -> None:
+    """Measure a device's processes by tomography, on Aer or a backend."""
+    output = Output(json, out, plot)
+    planted = device_from(context)
+    output.deliver(ifl.execution.calibrate(planted, backend, noise_from(noise), shots, seed))

@@ -1,0 +1,61 @@
+"""The command that solves."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc.cli import options as shared
+from qiskit_ifloc.cli.options import device_from, given
+from qiskit_ifloc.cli.output import Output
+
+
+def optimize(
+    context: typer.Context,
+    paths: shared.Paths = None,
+    absorbers: shared.Absorbers = None,
+    reference_rail: shared.ReferenceRail = False,
+    transmissivity: shared.Transmissivity = None,
+    rail_transmissivity: shared.RailTransmissivity = None,
+    absorber_amplitude: shared.AbsorberAmplitude = None,
+    priors: shared.Priors = None,
+    device: shared.DeviceFile = None,
+    uses: Annotated[int | None, Option(help="The number of encounters.")] = None,
+    success: Annotated[float | None, Option(help="Find the fewest uses that reach this.")] = None,
+    saturation: Annotated[
+        bool, Option("--saturation", help="Find where more uses stop paying.")
+    ] = False,
+    tradeoff: Annotated[bool, Option("--tradeoff", help="Solve for every background.")] = False,
+    epsilon: shared.Epsilon = None,
+    false_report_cost: Annotated[
+        float | None, Option(help="Subtract this per false report.")
+    ] = None,
+    method: Annotated[str | None, Option(help="auto, symmetric, branch or choi.")] = None,
+    solver: Annotated[str | None, Option(help="Any cvxpy solver, such as SCS.")] = None,
+    tolerance: Annotated[float | None, Option(help="The width of bracket to aim for.")] = None,
+    truncate: Annotated[
+        float | None, Option(help="Drop Kraus terms less likely than this.")
+    ] = None,
+    out: shared.Out = None,
+    plot: shared.Plot = None,
+    json: shared.Json = False,
+) -> None:
+    """Find the best of all adaptive strategies, with a certificate."""
+    output, chosen = Output(json, out, plot), device_from(context)
+    if len(given(context, "uses", "success", "saturation")) != 1:
+        raise ValueError("Give --uses K, or else one of --success P and --saturation.")
+    if tradeoff and (uses is None or given(context, "epsilon", "out")):
+        raise ValueError(
+            "--tradeoff varies epsilon and saves no optimum: give it --uses, and drop --epsilon and --out."
+        )
+    settings = given(
+        context, "epsilon", "false_report_cost", "method", "solver", "tolerance", "truncate"
+    )
+    if uses is not None:
+        solve = ifl.optimization.tradeoff if tradeoff else ifl.optimize
+        output.deliver(solve(chosen, uses, **settings))
+    elif success is not None:
+        output.deliver(ifl.optimization.fewest_uses(chosen, success, **settings))
+    else:
+        output.deliver(ifl.optimization.saturation(chosen, **settings))

@@ -1,0 +1,127 @@
+"""The commands that compare, sweep and reproduce."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+from typer import Argument, Option
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc import _checks
+from qiskit_ifloc.cli import options as shared
+from qiskit_ifloc.cli.options import device_from, given, noise_from, parsed
+from qiskit_ifloc.cli.output import Output
+from qiskit_ifloc.io.disk import check_writable
+
+Budget = Annotated[int, Option(help="The budget of uses.")]
+Shots = Annotated[int, Option(help="The shots for each hypothesis; 0 runs nothing.")]
+
+
+def compare(
+    context: typer.Context,
+    uses: Budget,
+    paths: shared.Paths = None,
+    absorbers: shared.Absorbers = None,
+    reference_rail: shared.ReferenceRail = False,
+    transmissivity: shared.Transmissivity = None,
+    rail_transmissivity: shared.RailTransmissivity = None,
+    absorber_amplitude: shared.AbsorberAmplitude = None,
+    priors: shared.Priors = None,
+    device: shared.DeviceFile = None,
+    noise: shared.Noise = None,
+    shots: Shots = 10_000,
+    seed: shared.Seed = None,
+    plot: shared.Plot = None,
+    json: shared.Json = False,
+) -> None:
+    """Rank the protocols that a device allows, beside the optimum of each class."""
+    output, chosen = Output(json, plot=plot), device_from(context)
+    output.deliver(
+        ifl.studies.compare(chosen, uses, shots=shots, seed=seed, noise_model=noise_from(noise))
+    )
+
+
+def sweep(
+    context: typer.Context,
+    protocols: Annotated[list[str], Argument(help="Names of protocols, or optimal.")],
+    parameter: Annotated[
+        str,
+        Option(help="paths, absorbers, uses, transmissivity, opacity, epsilon or a kind of noise."),
+    ],
+    values: Annotated[str, Option(help="Such as 2,3,5, or FIRST:LAST:COUNT.")],
+    paths: shared.Paths = None,
+    absorbers: shared.Absorbers = None,
+    reference_rail: shared.ReferenceRail = False,
+    transmissivity: shared.Transmissivity = None,
+    rail_transmissivity: shared.RailTransmissivity = None,
+    absorber_amplitude: shared.AbsorberAmplitude = None,
+    priors: shared.Priors = None,
+    device: shared.DeviceFile = None,
+    uses: Budget = 1,
+    epsilon: shared.Epsilon = None,
+    noise: shared.Noise = None,
+    shots: Shots = 10_000,
+    seed: shared.Seed = None,
+    checkpoint: Annotated[
+        Path | None, Option(help="A folder that lets a killed sweep resume.")
+    ] = None,
+    csv: Annotated[Path | None, Option(help="Save the table to this CSV file.")] = None,
+    plot: shared.Plot = None,
+    json: shared.Json = False,
+) -> None:
+    """Vary one parameter, for several protocols."""
+    output, points = Output(json, plot=plot), _values(values)
+    if csv is not None and check_writable(csv).resolve() == (device and device.resolve()):
+        raise ValueError("--csv would overwrite the device's file: name another.")
+    chosen = device_from(
+        context, **({"paths": int(max(2, *points))} if parameter == "paths" else {})
+    )
+    names = [name.replace("-", "_") for name in protocols]
+    settings = given(context, "uses", "epsilon", "shots", "seed", "checkpoint")
+    found = ifl.studies.sweep(
+        names,
+        chosen,
+        parameter.replace("-", "_"),
+        points,
+        noise_model=noise_from(noise),
+        **settings,
+    )
+    output.deliver(found)
+    if csv is not None:
+        found.to_csv(csv)
+        print(f"Saved {csv}", file=sys.stderr)
+    if failed := [point for point in found.points if point.error]:
+        problem = ValueError if len(failed) == len(found.points) else RuntimeError
+        raise problem(
+            f"{len(failed)} of {len(found.points)} points failed, the first with: {failed[0].error}"
+        )
+
+
+def _values(text: str) -> list[float]:
+    spaced = text.count(":") == 2
+    parts = text.split(":" if spaced else ",")
+    numbers = [
+        _checks.real("--values", parsed(part, float, "--values", "2,3,5 or 0.9:1:11"))
+        for part in parts
+    ]
+    if not spaced:
+        return numbers
+    count = _checks.integer(
+        "The COUNT in FIRST:LAST:COUNT", parsed(parts[2], int, "--values", "0.9:1:11"), 2, 100_000
+    )
+    return [float(f"{value:.12g}") for value in np.linspace(numbers[0], numbers[1], count)]
+
+
+def reproduce(
+    out: Annotated[Path, Option(help="The folder for the tables, the images and index.html.")],
+    json: shared.Json = False,
+) -> None:
+    """Recompute every table and data figure of the paper."""
+    from qiskit_ifloc.studies.paper import reproduce
+
+    report = reproduce(out)
+    Output(json).deliver(report)
+    if not report.agrees:
+        raise RuntimeError(f"Some values disagree with the paper: see {out / 'index.html'}.")

@@ -1,0 +1,42 @@
+"""Devices from the channels of ``qiskit.quantum_info``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.device import DATA_TOLERANCE
+from qiskit_ifloc.model.hypotheses import EMPTY, Priors
+from qiskit_ifloc.model.labelled_device import labelled, subject
+
+
+def device_from_channels(
+    channels: Mapping[Any, Any],
+    empty: Any = None,
+    priors: Priors | None = None,
+    *,
+    tolerance: float = DATA_TOLERANCE,
+) -> Device:
+    """Like ``Device.from_kraus``, from ``Kraus``, ``Choi``, ``SuperOp``, ``PTM`` or ``Operator``."""
+    from qiskit.quantum_info import Choi
+    from qiskit.quantum_info.operators.base_operator import BaseOperator
+
+    matrices: dict[Any, np.ndarray] = {}
+    dimensions = set()
+    for label, channel in labelled(channels, empty).items():
+        if not isinstance(channel, BaseOperator):
+            raise ValueError(
+                f"{subject('channel', label)} is a {type(channel).__name__}: wrap it in a class of "
+                "qiskit.quantum_info, which says what its matrix means."
+            )
+        matrices[label] = Choi(channel).data
+        dimensions.add(channel.dim)
+    if len(dimensions) > 1:
+        raise ValueError(
+            f"The channels differ in (input, output) dimensions: {sorted(dimensions)}."
+        )
+    vacant, outputs = matrices.pop(EMPTY, None), dimensions.pop()[1]
+    return Device.from_choi(
+        matrices, vacant, priors, ordering="qiskit", output_modes=outputs, tolerance=tolerance
+    )

@@ -1,0 +1,47 @@
+"""Tables and circuits for other programs."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qiskit_ifloc._display import plain
+from qiskit_ifloc.io.disk import FilePath, write_bytes
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    page = io.StringIO()
+    csv.writer(page).writerows([_cell(value) for value in row] for row in (header, *rows))
+    write_bytes(path, page.getvalue().encode())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        text = plain(value)
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return "" if value is None or math.isnan(value) else value
+
+
+def export_circuits(circuits: Sequence["QuantumCircuit"], folder: FilePath) -> list[Path]:
+    """Write lowered circuits as ``circuits.qpy``, and each as ``circuit_N.qasm`` in OpenQASM 3.
+
+    They come from ``dry_run(...).circuits``, or from ``result.circuits`` of a run on a backend.
+    """
+    from qiskit import qasm3, qpy
+
+    if any("kraus" in circuit.count_ops() for circuit in circuits):
+        raise ValueError("OpenQASM 3 has no Kraus maps: lower the circuits for a backend first.")
+    packed = io.BytesIO()
+    qpy.dump(list(circuits), packed)
+    files = {f"circuit_{i}.qasm": qasm3.dumps(each).encode() for i, each in enumerate(circuits)}
+    files["circuits.qpy"] = packed.getvalue()
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        write_bytes(Path(folder, name), content)
+    return [Path(folder, name) for name in files]

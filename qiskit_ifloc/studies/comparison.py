@@ -1,0 +1,201 @@
+"""The protocols that a device allows, each beside the optimum of its own resource class."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qiskit_ifloc import _checks, _progress
+from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc.execution import Rate, lowering, run
+from qiskit_ifloc.execution.experiment import checked_seed, circuit_seeds
+from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
+from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.optimization import Optimum
+from qiskit_ifloc.optimization.budgets import best_within
+from qiskit_ifloc.studies.catalogue import OPTIMAL, PROTOCOLS, within_budget
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+UNASSISTED, ASSISTED = "unassisted", "reference-assisted"
+
+_MAX_SAMPLED, _MAX_COUNTED = 2_000_000, 6_000
+"""The most entries in a strategy's isometries for it to be run, and to be synthesized."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One line of a comparison. A figure that would take too long to get is None.
+
+    Attributes:
+        name: The protocol, or ``"optimal"``.
+        resource_class: ``"reference-assisted"`` if it uses a rail or stops early.
+        uses: The uses that it takes from the budget.
+        analytic: Its exact success, without noise.
+        sampled: Its success on Aer.
+        false_report: Its false reports on Aer.
+        bound: The certified bound on its class, within the budget.
+        qubits: The width of its circuit for hardware.
+        two_qubit_gates: The CZ gates in it, with all qubits coupled.
+    """
+
+    name: str
+    resource_class: str
+    uses: int
+    analytic: float
+    bound: float | None
+    sampled: Rate | None = None
+    false_report: Rate | None = None
+    qubits: int | None = None
+    two_qubit_gates: int | None = None
+
+
+@dataclass(frozen=True)
+class Comparison(Displayed):
+    """Protocols and optima, the most successful first."""
+
+    device: Device
+    uses: int
+    entries: tuple[Entry, ...]
+    notes: tuple[str, ...]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the successes as bars, with the sampled ones on them."""
+        from qiskit_ifloc import plotting
+
+        return plotting.plot_comparison(self, ax)
+
+    def _table(self) -> Table:
+        header = (
+            "protocol",
+            "class",
+            "analytic",
+            "class bound",
+            "sampled",
+            "+-",
+            "false",
+            "uses",
+            "qubits",
+            "CZ",
+        )
+        rows = [
+            [
+                entry.name,
+                entry.resource_class.removeprefix("reference-"),
+                number(entry.analytic),
+                number(entry.bound),
+                number(entry.sampled and entry.sampled.value, 4),
+                number(entry.sampled and (entry.sampled.high - entry.sampled.low) / 2, 4),
+                number(entry.false_report and entry.false_report.value, 4),
+                *(
+                    "-" if n is None else str(n)
+                    for n in (entry.uses, entry.qubits, entry.two_qubit_gates)
+                ),
+            ]
+            for entry in self.entries
+        ]
+        title = f"Success within {self.uses} use{'s' * (self.uses > 1)}: {self.device._summary()}"
+        legend = "Assisted protocols use a reference rail, or stop early, which is worth one."
+        return Table(title, header, rows, [legend, *self.notes])
+
+
+def compare(
+    device: Device,
+    uses: int,
+    *,
+    shots: int = 10_000,
+    seed: int | None = None,
+    noise_model: Any = None,
+    progress: bool = True,
+) -> Comparison:
+    """Rank every protocol that a device and a budget of uses allow, and the optimum of each class.
+
+    A protocol that stops early is held against the optimum with a lossless rail, even if the
+    device has none.
+
+    Args:
+        device: The object under test.
+        uses: The budget.
+        shots: The shots for each hypothesis; 0 runs nothing.
+        seed: Repeats the runs exactly.
+        noise_model: Noise for the runs, as in :func:`~qiskit_ifloc.run`.
+        progress: Show a bar on standard error if it is slow.
+    """
+    uses, shots = _checks.integer("uses", uses), _checks.integer("shots", shots, 0)
+    strategies, notes = [], []
+    for name in PROTOCOLS:
+        with contextlib.suppress(ValueError):
+            strategies.append(within_budget(name, device, uses))
+    classes = {strategy: _resource_class(strategy, device) for strategy in strategies}
+    optima: dict[str, Optimum] = {}
+    for kind in dict.fromkeys(
+        [ASSISTED if device.reference_rail else UNASSISTED, *classes.values()]
+    ):
+        try:
+            optima[kind] = best_within(_class_device(device, kind), uses)
+        except ValueError as error:
+            notes.append(f"No {kind} optimum. {error}")
+    bounds = {kind: optimum.upper for kind, optimum in optima.items()}
+    lines: list[tuple[Entry, Strategy | None, Device]] = []
+    for strategy, kind in classes.items():
+        success = evaluate(strategy, device).success
+        lines.append(
+            (Entry(strategy.name, kind, strategy.uses, success, bounds.get(kind)), strategy, device)
+        )
+    for kind, optimum in optima.items():
+        entry = Entry(OPTIMAL, kind, optimum.uses, optimum.lower, optimum.upper)
+        lines.append((entry, _strategy_of(optimum), optimum.device))
+    entries = []
+    with _progress.progress("Comparing", len(lines), progress) as advance:
+        for line, own_seed in zip(
+            lines, circuit_seeds(checked_seed(seed), len(lines)), strict=True
+        ):
+            entries.append(_measured(*line, shots=shots, seed=own_seed, noise_model=noise_model))
+            advance()
+    ranked = sorted(entries, key=lambda entry: (-round(entry.analytic, 8), entry.name != OPTIMAL))
+    return Comparison(device, uses, tuple(ranked), tuple(notes))
+
+
+def _resource_class(strategy: Strategy, device: Device) -> str:
+    uses_rail = device.reference_rail and strategy.name not in ("multiport", "recycling")
+    return ASSISTED if uses_rail or strategy.stops_early else UNASSISTED
+
+
+def _class_device(device: Device, kind: str) -> Device:
+    """Return the device without any rail, or with a lossless one."""
+    assisted = kind == ASSISTED
+    if isinstance(device, PathDevice):
+        return replace(device, reference_rail=assisted, rail_transmissivity=1.0, rail_phase=0.0)
+    if device.absorbers is None:
+        return device
+    # A measured rail may be lossy, so a stopped photon gets a perfect one beside it.
+    kept = device.modes if assisted else device.paths
+    sets = {}
+    for case in device._cases():
+        operators = device.kraus(case)[:, :, :kept]
+        sets[case] = np.pad(operators, ((0, 0), (0, assisted), (0, assisted)))
+        sets[case][0, -1, -1] += assisted
+    empty = sets.pop((), None)
+    return Device.from_kraus(sets, empty, device.priors)
+
+
+def _strategy_of(optimum: Optimum) -> Strategy | None:
+    try:
+        return optimum.strategy
+    except ValueError:
+        return None
+
+
+def _measured(entry: Entry, strategy: Strategy | None, device: Device, **options: Any) -> Entry:
+    if strategy is None:
+        return entry
+    size = sum(step.matrix.size for step in strategy.steps if isinstance(step, Isometry))
+    if options["shots"] and size <= _MAX_SAMPLED:
+        result = run(strategy, device, **options)
+        entry = replace(entry, sampled=result.success, false_report=result.false_report)
+    if size <= _MAX_COUNTED:
+        qubits, gates = lowering.resources(strategy, device)
+        entry = replace(entry, qubits=qubits, two_qubit_gates=gates)
+    return entry

@@ -1,0 +1,132 @@
+"""One point of a sweep: what it asks, how it is computed, and how it is kept."""
+
+import hashlib
+import json
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.execution import noise, run
+from qiskit_ifloc.io.envelope import read_document, write_document
+from qiskit_ifloc.io.model_codec import encode_device
+from qiskit_ifloc.model import Device, evaluate
+from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.optimization import optimize
+from qiskit_ifloc.studies.catalogue import OPTIMAL, within_budget
+
+NOISES: dict[str, Callable[[float], noise.Noise]] = {
+    name: getattr(noise, name) for name in noise.__all__ if name != "Noise"
+}
+DEVICE_PARAMETERS = ("paths", "absorbers", "transmissivity", "opacity")
+PARAMETERS = (*DEVICE_PARAMETERS, "uses", "epsilon", *NOISES)
+WHOLE = ("paths", "absorbers", "uses")
+
+_KIND = "sweep point"
+
+
+@dataclass(frozen=True)
+class Point:
+    """One protocol at one value of the parameter. What was not computed is None.
+
+    Attributes:
+        analytic: The exact success without noise; for ``"optimal"``, the lower bound.
+        upper: For ``"optimal"``, the certified bound.
+        noisy: The exact success under the noise.
+        sampled: The success on Aer.
+        low: The lower end of its 95% interval.
+        high: The upper end.
+        false_report: The false reports on Aer.
+        error: Why the point, or its run, failed.
+    """
+
+    protocol: str
+    value: float
+    analytic: float | None = None
+    upper: float | None = None
+    noisy: float | None = None
+    sampled: float | None = None
+    low: float | None = None
+    high: float | None = None
+    false_report: float | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that decides a point. Its seed comes from that alone, so no splitting can change it."""
+
+    protocol: str
+    device: Device
+    parameter: str
+    value: Any
+    uses: int
+    epsilon: float
+    noise: noise.Noise
+    shots: int
+    seed: int
+
+    @property
+    def key(self) -> str:
+        described = {**vars(self), "device": encode_device(self.device), "noise": str(self.noise)}
+        return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:24]
+
+    def failed(self, error: BaseException) -> Point:
+        return Point(self.protocol, self.value, error=str(error) or type(error).__name__)
+
+    def restore(self, folder: Path) -> Point | None:
+        """Return the saved point. A damaged one is simply computed again."""
+        try:
+            kind, data = read_document(folder / f"{self.key}.json")
+            return Point(**data) if kind == _KIND else None
+        except (FileNotFoundError, TypeError, ValueError):
+            return None
+
+    def keep(self, point: Point, folder: Path) -> None:
+        write_document(folder / f"{self.key}.json", _KIND, asdict(point))
+
+
+def compute(task: Task) -> Point:
+    """Compute a point, on one thread, since the other cores have points of their own."""
+    point = Point(task.protocol, task.value)
+    try:
+        with threadpool_limits(1):
+            device, uses, epsilon, total = _settings(task)
+            optimum = None
+            if task.protocol == OPTIMAL:
+                optimum = optimize(device, uses, epsilon, progress=False)
+                point = replace(point, analytic=optimum.lower, upper=optimum.upper)
+            else:
+                strategy = within_budget(task.protocol, device, uses)
+                point = replace(point, analytic=evaluate(strategy, device).success)
+            if task.shots:
+                strategy = strategy if optimum is None else optimum.strategy
+                seed = int(task.key, 16)
+                result = run(strategy, device, None, total, task.shots, seed, progress=False)
+                rate, false = result.success, result.false_report.value
+                point = replace(
+                    point, noisy=rate.noisy, sampled=rate.value, low=rate.low, high=rate.high
+                )
+                point = replace(point, false_report=None if math.isnan(false) else false)
+    except Exception as error:
+        return replace(point, error=task.failed(error).error)
+    return point
+
+
+def _settings(task: Task) -> tuple[Device, int, float, noise.Noise]:
+    name, value, device = task.parameter, task.value, task.device
+    if isinstance(device, PathDevice) and name == "opacity":
+        leak = np.sqrt(1 - _checks.probability("opacity", value))
+        device = replace(
+            device, absorber_amplitude=leak * np.exp(1j * np.angle(device.absorber_amplitude))
+        )
+    elif isinstance(device, PathDevice) and name in DEVICE_PARAMETERS:
+        device = replace(device, **{name: value})
+    uses = _checks.integer("uses", value) if name == "uses" else task.uses
+    total = task.noise + NOISES[name](value) if name in NOISES else task.noise
+    return device, uses, value if name == "epsilon" else task.epsilon, total

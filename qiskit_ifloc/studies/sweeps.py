@@ -1,0 +1,180 @@
+"""One parameter varied, for several protocols."""
+
+import contextlib
+import os
+import time
+from collections.abc import Generator, Iterable
+from concurrent.futures import Executor, as_completed
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import loky
+
+from qiskit_ifloc import _checks, _progress
+from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc.execution.noise import as_noise
+from qiskit_ifloc.io.exports import write_csv
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.optimization.optimum import supported_digits
+from qiskit_ifloc.studies import sweep_points
+from qiskit_ifloc.studies.catalogue import OPTIMAL, PROTOCOLS
+from qiskit_ifloc.studies.sweep_points import Point, Task, compute
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STARTUP = 4.0
+"""Seconds that worker processes take to import the libraries; shorter sweeps do without them."""
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Sweep(Displayed):
+    """The points of a sweep, by protocol and then by value."""
+
+    parameter: str
+    points: tuple[Point, ...]
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write one row for each point."""
+        header = [self.parameter if each.name == "value" else each.name for each in fields(Point)]
+        write_csv(path, header, map(astuple, self.points))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the exact successes as lines, and the sampled ones with their 95% bands."""
+        from qiskit_ifloc import plotting
+
+        return plotting.plot_sweep(self, ax)
+
+    def _table(self) -> Table:
+        optional = ("noisy", "sampled", "low", "high", "false_report")
+        shown = [
+            name for name in optional if any(getattr(p, name) is not None for p in self.points)
+        ]
+        rows = [
+            [p.protocol, f"{p.value:.6g}", _analytic(p), *(number(getattr(p, n)) for n in shown)]
+            for p in self.points
+        ]
+        header = [
+            name.replace("_", " ") for name in ("protocol", self.parameter, "analytic", *shown)
+        ]
+        notes = [f"{p.protocol} at {p.value:g} failed: {p.error}" for p in self.points if p.error]
+        return Table(f"Success against {header[1]}", header, rows, notes)
+
+
+def _analytic(point: Point) -> str:
+    if point.analytic is None or point.upper is None:
+        return number(point.analytic)
+    return supported_digits(point.analytic, point.upper)
+
+
+def sweep(
+    protocols: str | Iterable[str],
+    device: Device,
+    parameter: str,
+    values: Iterable[float],
+    *,
+    uses: int = 1,
+    epsilon: float = 0.0,
+    shots: int = 10_000,
+    seed: int = 0,
+    noise_model: Any = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Compute and sample the success of some protocols as one parameter varies.
+
+    A point that fails keeps its error, and the others go on.
+
+    Args:
+        protocols: Names from :mod:`~qiskit_ifloc.protocols`, or ``"optimal"``.
+        device: Gives everything that is not varied.
+        parameter: ``"paths"``, ``"absorbers"``, ``"uses"``, ``"transmissivity"``, ``"opacity"``
+            (1 − \\|τ\\|²), ``"epsilon"``, or the name of a function in :mod:`.noise`.
+        values: The values of the parameter.
+        uses: The budget of uses, which each protocol fills as far as it can.
+        epsilon: The background allowed to ``"optimal"``.
+        shots: The shots for each hypothesis; 0 runs nothing.
+        seed: The same seed gives the same numbers, however the work is split.
+        noise_model: Noise for every run, as in :func:`~qiskit_ifloc.run`.
+        executor: Any executor, such as a Dask client's. By default, the local cores.
+        checkpoint: A folder where points are saved as they finish, and taken from on a rerun.
+        progress: Show a bar on standard error if it is slow.
+    """
+    listed = [protocols] if isinstance(protocols, str) else protocols
+    names = [
+        _checks.choice("protocol", name, (*PROTOCOLS, OPTIMAL)) for name in dict.fromkeys(listed)
+    ]
+    points = _checked_values(device, parameter, values, shots)
+    if not names or not points:
+        raise ValueError("A sweep needs at least one protocol and one value.")
+    shared = (
+        _checks.integer("uses", uses),
+        _checks.probability("epsilon", epsilon),
+        as_noise(noise_model),
+        _checks.integer("shots", shots, 0),
+        _checks.integer("seed", seed, 0),
+    )
+    tasks = [Task(name, device, parameter, value, *shared) for name in names for value in points]
+    folder = None if checkpoint is None else Path(checkpoint)
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+    found = {index: folder and task.restore(folder) for index, task in enumerate(tasks)}
+    waiting = {index: task for index, task in enumerate(tasks) if found[index] is None}
+    finishing = _locally(waiting) if executor is None else _through(executor, waiting)
+    with (
+        _progress.progress("Sweeping", len(waiting), progress) as advance,
+        contextlib.closing(finishing),
+    ):
+        for index, point in finishing:
+            found[index] = point
+            if folder is not None and point.error is None:
+                tasks[index].keep(point, folder)
+            advance()
+    return Sweep(parameter, tuple(point for point in found.values() if point is not None))
+
+
+def _checked_values(
+    device: Device, parameter: str, values: Iterable[float], shots: int
+) -> list[float]:
+    _checks.choice("parameter", parameter, sweep_points.PARAMETERS)
+    if parameter in sweep_points.DEVICE_PARAMETERS and not isinstance(device, PathDevice):
+        raise ValueError(f"Only a multipath device has {parameter} to vary: sweep uses or noise.")
+    if parameter in sweep_points.NOISES and not shots:
+        raise ValueError("Noise acts only on a run: give a sweep of noise some shots.")
+    reals = dict.fromkeys(_checks.real(f"Each value of {parameter}", value) for value in values)
+    whole = parameter in sweep_points.WHOLE
+    return [int(value) if whole and value.is_integer() else value for value in reals]
+
+
+def _locally(tasks: dict[int, Task]) -> Generator[tuple[int, Point], None, None]:
+    """Work in this process until the rest is clearly worth starting a process on each core."""
+    waiting, started = dict(tasks), time.monotonic()
+    for done, index in enumerate(tasks):
+        elapsed = time.monotonic() - started
+        worthwhile = done and min(elapsed, elapsed / done * len(waiting) / 2) > _STARTUP / 2
+        if worthwhile and min(len(waiting), loky.cpu_count()) > 1:
+            pool = loky.ProcessPoolExecutor(min(len(waiting), loky.cpu_count()), env=_ONE_THREAD)
+            try:
+                yield from _through(pool, waiting)
+            finally:
+                pool.shutdown(kill_workers=True)
+            return
+        yield index, compute(waiting.pop(index))
+
+
+def _through(
+    executor: Executor, tasks: dict[int, Task]
+) -> Generator[tuple[int, Point], None, None]:
+    futures = {executor.submit(compute, task): index for index, task in tasks.items()}
+    try:
+        for future in as_completed(futures):
+            index, error = futures[future], future.exception()
+            yield index, future.result() if error is None else tasks[index].failed(error)
+    finally:
+        for future in futures:
+            future.cancel()
