@@ -4,6 +4,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from tqdm import tqdm
+
 _PATIENCE = 2.0
 """Seconds of work before a bar appears."""
 
@@ -13,34 +15,25 @@ _in_use = threading.Lock()
 @contextmanager
 def progress(
     description: str, total: int | None = None, enabled: bool = True
-) -> Iterator[Callable[[], None]]:
+) -> Iterator[Callable[[], object]]:
     """Yield a function to call after each unit of work. A bar inside another stays hidden."""
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
     if not enabled or not _in_use.acquire(blocking=False):
         yield lambda: None
         return
-    console = Console(stderr=True)
-    counter = [MofNCompleteColumn()] if total else []
-    bar = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        *counter,
-        TimeElapsedColumn(),
-        console=console,
-        transient=console.is_terminal or console.is_jupyter,
-        redirect_stdout=False,
-    )
-    task = bar.add_task(description, total=total)
-    timer = threading.Timer(_PATIENCE, bar.start)
-    timer.daemon = True
-    timer.start()
+    layout = "{desc}: " + ("{n}/{total} |{bar:20}| " if total else "") + "{elapsed}"
+    bar = tqdm(desc=description, total=total, bar_format=layout, delay=_PATIENCE, leave=False, miniters=0)
+    finished = threading.Event()
+
+    def keep_time() -> None:
+        while not finished.wait(1):
+            bar.update(0)
+
+    clock = threading.Thread(target=keep_time, daemon=True)
+    clock.start()
     try:
-        yield lambda: bar.advance(task)
+        yield bar.update
     finally:
-        timer.cancel()
-        timer.join()
-        if bar.live.is_started:
-            bar.stop()
+        finished.set()
+        clock.join()
+        bar.close()
         _in_use.release()

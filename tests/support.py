@@ -1,5 +1,7 @@
 """Exact probabilities of circuits, computed without the package's evaluator, and random inputs."""
 
+import functools
+
 import numpy as np
 from qiskit import transpile
 from qiskit.quantum_info import Operator
@@ -8,6 +10,7 @@ from scipy.stats import unitary_group
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import model
+from qiskit_ifloc.execution.backends import find_backend
 from qiskit_ifloc.model.outcomes import Columns
 
 DENSITY = AerSimulator(method="density_matrix")
@@ -176,3 +179,14 @@ def random_wiring(rng, device, length=8):
     middle = [makers[index]() for index in rng.integers(len(makers), size=length)]
     probe = model.Prepare(random_isometry(rng, modes, 1))
     return ifl.Strategy(modes, [probe, *middle, detect(range(modes))])
+
+
+def choi(operators):
+    """The Choi matrix, output ⊗ input."""
+    return sum(np.outer(np.ravel(each), np.conj(np.ravel(each))) for each in operators)
+
+
+@functools.cache
+def fake(name):
+    """A fake backend: "kingston" is a Heron, and "miami" a Nighthawk."""
+    return find_backend(f"fake_{name}")

@@ -5,15 +5,21 @@ from collections.abc import Sequence
 from qiskit import QuantumCircuit
 from qiskit.circuit import Qubit
 from qiskit.converters import circuit_to_dag
-from qiskit.dagcircuit import DAGCircuit, DAGOpNode
+from qiskit.dagcircuit import DAGCircuit, DAGNode, DAGOpNode
+
+
+def identity(node: DAGNode) -> int:
+    """Tell nodes apart. Comparing them directly would build and compare their definitions."""
+    return hash(node)
 
 
 def following(dag: DAGCircuit, node: DAGOpNode, qubits: Sequence[Qubit]) -> DAGOpNode | None:
     """Return the next operation, if it is the next on all these qubits and begins with them."""
-    nodes = {after for _, after, wire in dag.edges(node) if wire in qubits}
-    after = nodes.pop()
+    after, *others = {
+        identity(to): to for _, to, wire in dag.edges(node) if wire in qubits
+    }.values()
     aligned = isinstance(after, DAGOpNode) and after.qargs[: len(qubits)] == tuple(qubits)
-    return after if aligned and not nodes else None
+    return after if aligned and not others else None
 
 
 def replace(dag: DAGCircuit, node: DAGOpNode, circuit: QuantumCircuit) -> None:

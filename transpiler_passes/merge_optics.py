@@ -8,7 +8,7 @@ from qiskit.transpiler import TransformationPass
 
 from qiskit_ifloc.circuits import BinaryEncoding, IsometryGate, MultiportGate, RotationGate
 from qiskit_ifloc.circuits.optics import givens_network
-from transpiler_passes._wires import following, replace
+from transpiler_passes._wires import following, identity, replace
 
 Optic = MultiportGate | RotationGate
 
@@ -23,11 +23,11 @@ class MergeOptics(TransformationPass):
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Run the pass."""
         runs: list[list[DAGOpNode]] = []
-        taken: set[DAGOpNode] = set()
+        taken: set[int] = set()
         for node in dag.topological_op_nodes():
-            if isinstance(node.op, Optic) and node not in taken:
+            if isinstance(node.op, Optic) and identity(node) not in taken:
                 runs.append(_run_from(dag, node))
-                taken.update(runs[-1])
+                taken.update(map(identity, runs[-1]))
         for first, *rest in runs:
             if rest:
                 merged = _merged(reduce(_joined, [node.op for node in (first, *rest)], []))

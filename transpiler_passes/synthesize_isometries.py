@@ -16,7 +16,7 @@ from qiskit_ifloc.circuits import IsometryGate
 from qiskit_ifloc.circuits.isometry import complete
 from qiskit_ifloc.circuits.masks import Mask
 from qiskit_ifloc.circuits.skeletons import unitary_skeleton
-from transpiler_passes._wires import following, replace
+from transpiler_passes._wires import following, identity, replace
 from transpiler_passes.fitting import Task, fit
 
 _ACCEPTED = 1e-9
@@ -42,14 +42,14 @@ class SynthesizeIsometries(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Run the pass."""
-        inherited: dict[DAGOpNode, np.ndarray] = {}
+        inherited: dict[int, np.ndarray] = {}
         replacements = []
         for node in dag.topological_op_nodes():
             gate = node.op
             if not isinstance(gate, IsometryGate):
                 continue
             inputs = gate.inputs
-            if (basis := inherited.get(node)) is not None:
+            if (basis := inherited.get(identity(node))) is not None:
                 inputs = np.kron(np.eye(len(inputs) // len(basis)), basis) @ inputs
             heir = _heir(dag, node)
             labels = gate._sectors
@@ -58,7 +58,7 @@ class SynthesizeIsometries(TransformationPass):
             circuit, gauge = synthesize(inputs, gate.outputs, labels, self._target, self._seed)
             replacements.append((node, circuit))
             if heir is not None:
-                inherited[heir] = gauge
+                inherited[identity(heir)] = gauge
         for node, circuit in replacements:
             replace(dag, node, circuit)
         return dag
@@ -74,8 +74,12 @@ def _heir(dag: DAGCircuit, node: DAGOpNode) -> DAGOpNode | None:
         after = following(dag, after, path)
     if after is None or not isinstance(after.op, IsometryGate):
         return None
-    memory = {later for _, later, wire in dag.edges(node) if wire not in path}
-    return after if memory <= {after} and after.qargs[: len(node.qargs)] == node.qargs else None
+    memory = {identity(later) for _, later, wire in dag.edges(node) if wire not in path}
+    return (
+        after
+        if memory <= {identity(after)} and after.qargs[: len(node.qargs)] == node.qargs
+        else None
+    )
 
 
 def _is_diagonal(node: DAGOpNode, path_qubits: int) -> bool:

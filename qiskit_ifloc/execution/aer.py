@@ -15,8 +15,13 @@ from qiskit_ifloc.execution import gate_noise
 from qiskit_ifloc.execution.experiment import circuit_seeds
 from qiskit_ifloc.model import Device, Strategy
 
-MAX_QUBITS = 24
-"""The widest statevector (256 MB). A density matrix may have half as many qubits."""
+MAX_QUBITS = 22
+"""The widest statevector that is simulated once for all the shots."""
+
+MAX_SHOT_QUBITS = 15
+"""The widest that is simulated again for each shot."""
+
+_MAX_DENSITY_QUBITS = 12
 
 _ALWAYS_DENSITY = 8
 """Up to this width the Kraus form is fast enough that nothing else is considered."""
@@ -122,25 +127,23 @@ def _cheapest(
 ) -> Apparatus:
     """Choose between a density matrix, one wide statevector, and a statevector for each shot."""
     sticky = Apparatus(strategy, device, style)
-    _check_width(sticky.encoding.num_qubits + 1, style)
-    if sticky.num_qubits <= _ALWAYS_DENSITY:
-        return sticky
-    reusing = Apparatus(strategy, device, replace(style, flags="reuse", can_reset=True))
-    _check_width(reusing.num_qubits, style)
-    costs = {reusing: shots * (2**reusing.num_qubits + _SHOT_OVERHEAD)}
-    if sticky.num_qubits <= MAX_QUBITS // 2:
-        costs[sticky] = 4**sticky.num_qubits
-    if strategy.uses < MAX_QUBITS:
-        fresh = Apparatus(strategy, device, replace(style, flags="fresh"))
-        if fresh.num_qubits <= MAX_QUBITS:
-            costs[fresh] = (shots if stochastic else 1) * (2**fresh.num_qubits + _SHOT_OVERHEAD)
-    return min(costs, key=costs.__getitem__)
-
-
-def _check_width(qubits: int, style: Style) -> None:
-    if qubits > MAX_QUBITS:
+    costs: dict[Apparatus, int] = {}
+    if sticky.encoding.num_qubits < MAX_QUBITS:
+        if sticky.num_qubits <= _ALWAYS_DENSITY:
+            return sticky
+        if sticky.num_qubits <= _MAX_DENSITY_QUBITS:
+            costs[sticky] = 4**sticky.num_qubits
+        forms = [(replace(style, flags="reuse", can_reset=True), True)]
+        forms += [(replace(style, flags="fresh"), stochastic)] * (strategy.uses < MAX_QUBITS)
+        for form, each_shot in forms:
+            other = Apparatus(strategy, device, form)
+            if other.num_qubits <= (MAX_SHOT_QUBITS if each_shot else MAX_QUBITS):
+                costs[other] = (shots if each_shot else 1) * (2**other.num_qubits + _SHOT_OVERHEAD)
+    if not costs:
         remedy = "the binary encoding" if style.encoding == "one_hot" else "fewer paths or uses"
         raise ValueError(
-            f"The circuit is too wide to simulate: it needs at least {qubits} qubits, and the "
-            f"limit is {MAX_QUBITS}, so use {remedy}."
+            f"The circuit is too wide to simulate: its paths alone take {sticky.encoding.num_qubits} "
+            f"qubits, and the limit with flags and memory is {MAX_QUBITS} ({MAX_SHOT_QUBITS} with "
+            f"noise or many uses), so use {remedy}."
         )
+    return min(costs, key=costs.__getitem__)

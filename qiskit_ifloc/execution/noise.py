@@ -99,6 +99,7 @@ def splitting_error(angle: float) -> Noise:
     """Set every beam splitter off by this angle in radians; 50:50 becomes about 50 ± 100·angle.
 
     A multiport or an isometry is followed by that rotation on each pair of neighbouring modes.
+    A recycled dark photon waits in the loop, and so meets the errors of later passes too.
     """
     return Noise((("splitting_error", _checks.real("splitting_error", angle)),))
 

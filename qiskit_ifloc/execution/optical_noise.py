@@ -10,7 +10,6 @@ from qiskit_ifloc.model import (
     Attenuate,
     Detect,
     Device,
-    Encounter,
     Isometry,
     Measure,
     Multiport,
@@ -23,13 +22,10 @@ from qiskit_ifloc.model.path_device import PathDevice
 
 
 def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
-    """Add propagation loss, splitting errors and detector inefficiency to a strategy."""
-    kinds = ("propagation_loss", "splitting_error", "detector_inefficiency")
-    loss, error, missed = map(noise._strength, kinds)
+    """Add splitting errors and detector inefficiency to a strategy."""
+    error, missed = map(noise._strength, ("splitting_error", "detector_inefficiency"))
 
     def imperfect(step: Step, modes: int) -> Iterator[Step]:
-        if loss and isinstance(step, Encounter):
-            yield Attenuate(range(strategy.modes), 1 - loss)
         if missed and isinstance(step, Detect | Measure):
             yield Attenuate(
                 list(step.reports) if isinstance(step, Detect) else range(modes), 1 - missed
@@ -39,7 +35,7 @@ def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
             mixed = step.paths if isinstance(step, Multiport) else modes
             yield from (Rotation(mode, mode + 1, error) for mode in range(mixed - 1))
 
-    if not (loss or error or missed):
+    if not (error or missed):
         return strategy
     pairs = zip(strategy.steps, strategy._shapes[1:], strict=True)
     return replace(strategy, steps=[new for step, at in pairs for new in imperfect(step, at.modes)])
@@ -52,13 +48,22 @@ def noisy_style(encoding: str, noise: Noise) -> Style:
 
 
 def imperfect_device(device: Device, noise: Noise) -> Device:
-    """Let the absorbers leak."""
-    leakage = noise._strength("finite_extinction")
-    if not leakage:
+    """Add propagation loss, and let the absorbers leak."""
+    loss, leakage = map(noise._strength, ("propagation_loss", "finite_extinction"))
+    if not (loss or leakage):
         return device
-    if not isinstance(device, PathDevice):
+    if isinstance(device, PathDevice):
+        amplitude = device.absorber_amplitude
+        return replace(
+            device,
+            transmissivity=device.transmissivity * (1 - loss),
+            rail_transmissivity=device.rail_transmissivity * (1 - loss * device.reference_rail),
+            absorber_amplitude=amplitude + (1 - amplitude) * math.sqrt(leakage),
+        )
+    if leakage:
         raise ValueError(
             "finite_extinction needs a multipath device: put the leak into the Kraus operators."
         )
-    amplitude = device.absorber_amplitude
-    return replace(device, absorber_amplitude=amplitude + (1 - amplitude) * math.sqrt(leakage))
+    dimmed = {case: device.kraus(case) * math.sqrt(1 - loss) for case in device._cases()}
+    empty = dimmed.pop((), None)
+    return Device.from_kraus(dimmed, empty, device.priors)

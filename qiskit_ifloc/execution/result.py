@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 AGREEMENT = 0.9999
 """The confidence of each of the nine comparisons: a sound run fails one in under 1 of 1,000."""
 
+_SIGNIFICANT = 5
+"""Standard errors for a verdict. Pure noise reaches three once in 700 runs: too often."""
+
 
 @dataclass(frozen=True)
 class Rate:
@@ -59,7 +62,7 @@ class Verdict:
     Attributes:
         floor: The largest prior times the measured false-report rate.
         standard_errors: How far the success lies above the floor.
-        passed: Whether that is at least three standard errors.
+        passed: Whether that is at least five standard errors.
     """
 
     floor: float
@@ -276,7 +279,7 @@ class Result(Value, Displayed):
         variance += prior**2 * self._samples["false_report"].padded(event=True).moments()[1]
         variance = max(variance, (prior / self.shots) ** 2)
         distance = (self.success.value - floor) / math.sqrt(variance)
-        return Verdict(floor, distance, distance >= 3)
+        return Verdict(floor, distance, distance >= _SIGNIFICANT)
 
     def __add__(self, other: "Result") -> "Result":
         if not isinstance(other, Result):

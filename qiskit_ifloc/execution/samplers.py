@@ -96,10 +96,10 @@ def _runtime_sampler(backend: BackendV2, options: HardwareOptions) -> Any:
 def noisy_simulator(target: Target, circuits: Sequence[QuantumCircuit]) -> AerSimulator:
     """Return Aer with the target's noise on just the qubits in use; all of it takes 13 s to build."""
     active = set(targets.active_qubits(circuits[0]))
-    if len(active) > aer.MAX_QUBITS:
+    if len(active) > aer.MAX_SHOT_QUBITS:
         raise ValueError(
             f"The circuit is too wide to simulate: it uses {len(active)} qubits of the backend, and "
-            f"the limit is {aer.MAX_QUBITS}, so use the binary encoding or fewer paths or uses."
+            f"the limit is {aer.MAX_SHOT_QUBITS}, so use the binary encoding or fewer paths or uses."
         )
     part = _Part(target, active)
     with warnings.catch_warnings():

@@ -57,9 +57,12 @@ def _property(target: Target, name: str, qubits: tuple[int, ...], field: str) ->
 
 
 def infidelity(circuit: QuantumCircuit, target: Target) -> float:
-    """Return minus the log of the chance that no instruction errs, by the target's figures."""
+    """Return minus the log of the chance that nothing errs or dephases, by the target's figures."""
     errors = (_property(target, op.name, qubits, "error") for op, qubits in operations(circuit))
-    return -sum(math.log1p(-min(error, 0.999)) for error in errors)
+    known = target.qubit_properties
+    times = [known[qubit].t2 for qubit in active_qubits(circuit)] if known else []
+    dephasing = duration(circuit, target) * sum(0.5 / time for time in times if time)
+    return dephasing - sum(math.log1p(-min(error, 0.999)) for error in errors)
 
 
 def duration(circuit: QuantumCircuit, target: Target) -> float:

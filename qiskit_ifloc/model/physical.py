@@ -15,7 +15,8 @@ def kraus_set(name: str, value: Any) -> np.ndarray:
 
 def survival(operators: np.ndarray) -> float:
     """Return the largest eigenvalue of ΣK†K."""
-    return float(np.linalg.norm(operators.reshape(-1, operators.shape[2]), 2) ** 2)
+    norm = float(np.linalg.norm(operators.reshape(-1, operators.shape[2]), 2))
+    return norm * norm
 
 
 def without_gain(operators: np.ndarray) -> np.ndarray:

@@ -97,7 +97,7 @@ def default_plan(chain: Chain, solver: str | None) -> list[Try]:
     # SCS crawls along a long chain, where it never beats Clarabel.
     hopeless = other == "SCS" and (len(chain.uses) > 8 or (sides**4).sum() > _SLOW / 10)
     return [
-        *(Try(first, 1e-11, floor) for floor in (None, 1e-3, 1.0)),
+        *(Try(first, 1e-11, floor) for floor in (None, 1e-2, 1e-4)),
         *(Try(other, 1e-10, floor, hopeless) for floor in (None, 1e-2)),
     ]
 
@@ -122,11 +122,12 @@ def _attempt(
 
 
 def _measured_scales(attempt: Attempt, floor: float) -> tuple[list[Nodes], float]:
-    norms = [
-        [
-            old * np.hypot(np.linalg.norm(node, axis=0), floor)
-            for node, old in zip(*stage, strict=True)
-        ]
-        for stage in zip(attempt.realized.nodes, attempt.norms, strict=True)
-    ]
-    return norms, max(attempt.lower, attempt.value * 1e-4)
+    """Return scales at which each node and its multiplier are about equally large."""
+    value = max(attempt.lower, attempt.value * 1e-4)
+
+    def balanced(node: np.ndarray, old: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
+        norm = old * np.hypot(np.linalg.norm(node, axis=0), floor)
+        return norm / (np.abs(np.diag(multiplier)) * norm**2 / value + floor) ** 0.25
+
+    stages = zip(attempt.realized.nodes, attempt.norms, attempt.multipliers, strict=True)
+    return [list(map(balanced, *stage)) for stage in stages], value

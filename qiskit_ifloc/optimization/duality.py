@@ -8,7 +8,7 @@ from qiskit_ifloc.optimization.chain import Chain, Nodes, pulled
 def upper_bound(chain: Chain, multipliers: list[Nodes], price: float) -> tuple[float, list[Nodes]]:
     """Return a bound that no strategy exceeds, and the feasible multipliers that prove it.
 
-    The bound holds whatever the multipliers are. Walking backwards, each Λ is raised by the
+    The bound holds whatever the multipliers are. Walking backwards, each Λ is shifted by the least
     multiple of the identity that makes it dominate what comes after it: first every report's
     score, and then the next Λ, pulled back through each cone. So tr(G Λ) bounds all that can still
     be gained from G, and the first G is known.
@@ -22,7 +22,7 @@ def upper_bound(chain: Chain, multipliers: list[Nodes], price: float) -> tuple[f
     feasible: list[Nodes] = []
     for guess, cones in zip(multipliers[::-1], [*chain.uses[::-1], []], strict=True):
         guess = [(matrix + matrix.conj().T) / 2 for matrix in guess]
-        lifts = np.zeros(len(guess))
+        lifts = np.full(len(guess), -np.inf)
         for inputs, demand in demands:
             nodes = [node for node, _ in inputs]
             excess = np.linalg.eigvalsh(demand - pulled(inputs, guess))[-1]

@@ -58,6 +58,7 @@ def _options(solver: str, tolerance: float) -> dict[str, Any]:
         return {
             **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance),
             "chordal_decomposition_enable": False,
+            "equilibrate_enable": False,  # the programs come scaled, and better than it would
             "accept_unknown": True,
             # Measured: these close brackets some 100 times further than the defaults do.
             "static_regularization_constant": 1e-7,

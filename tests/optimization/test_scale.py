@@ -1,0 +1,74 @@
+import pytest
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc import Device
+from qiskit_ifloc.optimization import fewest_uses, saturation
+
+
+@pytest.mark.parametrize(
+    ("paths", "absorbers", "uses"),
+    [(1000, 1, 100), (64, 3, 30), (20, 10, 20), (10**6, 1, 100), (10**4, 3, 10)],
+)
+def test_large_symmetric_devices_close_their_brackets(paths, absorbers, uses):
+    alone, assisted = (
+        ifl.optimize(Device.multipath(paths, absorbers, rail), uses) for rail in (False, True)
+    )
+    for best in (alone, assisted):
+        assert best.gap < min(1e-7, 1e-5 * best.lower)
+        assert "hypotheses" not in vars(best.device)
+        assert best.recheck()
+    assert assisted.upper >= alone.lower
+
+
+def test_a_rail_helps_even_a_thousand_paths():
+    alone, assisted = (ifl.optimize(Device.multipath(1000, 1, rail), 100) for rail in (False, True))
+    assert assisted.lower > alone.upper
+
+
+def test_unassisted_loss_only_scales_the_value_however_small_it_gets():
+    lossless, lossy = (ifl.optimize(Device.multipath(6, transmissivity=t), 60) for t in (1, 0.5))
+    assert lossy.lower == pytest.approx(0.5**60 * lossless.lower, rel=1e-7, abs=0)
+    assert lossy.gap < 1e-6 * lossy.lower
+
+
+@pytest.mark.parametrize(
+    ("device", "uses"),
+    [(Device.multipath(8, 1, True, 0.95), 6), (Device.multipath(6, 3, False, 1, 0.2j), 3)],
+)
+def test_a_symmetric_strategy_is_built_on_demand_and_runs(device, uses):
+    best = ifl.optimize(device, uses, 0.01)
+    assert best._strategy is None
+    result = ifl.run(best.strategy, device, shots=2000, seed=1, max_hypotheses=4)
+    assert result.success.expected == pytest.approx(best.lower, abs=1e-8)
+    assert result.false_report.expected <= 0.01
+    assert result.agrees
+
+
+def test_a_strategy_too_large_is_refused():
+    with pytest.raises(ValueError, match="too large to build or simulate"):
+        _ = ifl.optimize(Device.multipath(1000), 3).strategy
+
+
+def test_fewest_uses():
+    pair = Device.multipath(2)
+    assert [fewest_uses(pair, goal).uses for goal in (0.1, 27 / 128, 0.211, 0.3, 0.45)] == [
+        1,
+        2,
+        3,
+        4,
+        23,
+    ]
+    with pytest.raises(ValueError, match=r"out of reach.*raise max_uses"):
+        fewest_uses(pair, 0.6, max_uses=16)
+    with pytest.raises(ValueError, match=r"out of reach.*gain nothing"):
+        fewest_uses(Device.multipath(2, transmissivity=0.9), 0.25)
+
+
+@pytest.mark.parametrize("rail", [False, True])
+def test_saturation_agrees_with_trying_every_number_of_uses(rail):
+    device = Device.multipath(3, 1, rail, 0.8)
+    values = [ifl.optimize(device, uses).lower for uses in range(1, 41)]
+    expected = next(uses for uses, value in enumerate(values, 1) if value >= max(values) - 1e-4)
+    assert saturation(device, 1e-4).uses == expected
+    with pytest.raises(ValueError, match="still rises"):
+        saturation(Device.multipath(3, 1, rail), max_uses=8)

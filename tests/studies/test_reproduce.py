@@ -1,0 +1,42 @@
+import csv
+import re
+
+from qiskit_ifloc.cli import main
+from qiskit_ifloc.studies.paper import report, tables
+
+
+def rows(file):
+    return list(csv.DictReader(file.read_text().splitlines()))
+
+
+def test_the_whole_paper(tmp_path, capsys):
+    assert main(["reproduce", "--out", str(tmp_path / "paper")]) == 0
+    assert "Every probability agrees" in capsys.readouterr().out
+    page = (tmp_path / "paper" / "index.html").read_text("utf-8")
+    assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)"', page)] == [
+        "data:image"
+    ] * 6
+    assert "<td>0.153296</td><td>0.153286" in page
+    assert sum(len(rows(file)) for file in tmp_path.glob("*/table_*.csv")) == 264
+    assert len(list(tmp_path.glob("*/*.png"))) == 6
+    sampled = [
+        row for file in tmp_path.glob("*/figure_*.csv") for row in rows(file) if row["sampled"]
+    ]
+    assert len(sampled) == 72
+    for row in sampled:
+        assert (
+            abs(float(row["sampled"]) - float(row["exact"]))
+            < float(row["high"]) - float(row["low"])
+            < 0.2
+        )
+
+
+def test_a_disagreement_fails_the_command(tmp_path, monkeypatch, capsys):
+    printed = tables.printed_rows("adaptive_lossless")[:1]
+    printed[0]["optimum"] = "0.125021"
+    monkeypatch.setattr(tables, "printed_rows", lambda _: printed)
+    monkeypatch.setattr(report, "TABLES", {"adaptive_lossless": tables.TABLES["adaptive_lossless"]})
+    monkeypatch.setattr(report, "FIGURES", {})
+    assert main(["reproduce", "--out", str(tmp_path)]) == 1
+    assert "disagree" in capsys.readouterr().err
+    assert "<td>NO</td>" in (tmp_path / "index.html").read_text("utf-8")
