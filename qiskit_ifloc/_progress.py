@@ -21,7 +21,9 @@ def progress(
         yield lambda: None
         return
     layout = "{desc}: " + ("{n}/{total} |{bar:20}| " if total else "") + "{elapsed}"
-    bar = tqdm(desc=description, total=total, bar_format=layout, delay=_PATIENCE, leave=False, miniters=0)
+    bar = tqdm(
+        desc=description, total=total, bar_format=layout, delay=_PATIENCE, leave=False, miniters=0
+    )
     finished = threading.Event()
 
     def keep_time() -> None:

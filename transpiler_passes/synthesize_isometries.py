@@ -54,7 +54,7 @@ class SynthesizeIsometries(TransformationPass):
             heir = _heir(dag, node)
             labels = gate._sectors
             if heir is not None:
-                labels = np.arange(len(inputs)) % 2**gate._path_qubits
+                labels = np.arange(len(inputs)) % 2 ** (gate._path_qubits or 0)
             circuit, gauge = synthesize(inputs, gate.outputs, labels, self._target, self._seed)
             replacements.append((node, circuit))
             if heir is not None:
@@ -95,7 +95,7 @@ def synthesize(
     target: Target | None,
     seed: int,
 ) -> tuple[QuantumCircuit, np.ndarray]:
-    """Return a checked circuit, and the unitary within equal labels by which it misses the outputs."""
+    """Return a checked circuit, and the unitary within equal labels that it leaves over."""
     all_to_all = target is None or target.build_coupling_map() is None
     packed = (np.asarray(each, dtype=complex).tobytes() for each in (inputs, outputs))
     sectors = None if labels is None else tuple(labels.tolist())
@@ -118,7 +118,7 @@ def _synthesize(
         before, after = before.real, after.real
     # An exact isometry near the given one: rounding in the data must not stall the fit.
     before, after = (complete(each)[:, : each.shape[1]] for each in (before, after))
-    sectors = [np.flatnonzero(np.equal(labels, label)) for label in sorted(set(labels or ()))]
+    sectors = [np.flatnonzero(np.array(labels) == label) for label in sorted(set(labels or ()))]
     task = Task(before, after, sectors)
     for circuit in _candidates(task, all_to_all, seed):
         reached = Operator(circuit).data @ before

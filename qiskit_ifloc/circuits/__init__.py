@@ -1,7 +1,7 @@
 """Encodings, gates and instructions for your own circuits, and the compiler of strategies."""
 
-from qiskit_ifloc.circuits.apparatus import decode, to_circuit
 from qiskit_ifloc.circuits.channel import KrausAbsorber
+from qiskit_ifloc.circuits.compiler import decode, to_circuit
 from qiskit_ifloc.circuits.encodings import BinaryEncoding, Encoding, OneHotEncoding
 from qiskit_ifloc.circuits.isometry import IsometryGate
 from qiskit_ifloc.circuits.masks import Absorber, Herald, Loss

@@ -1,6 +1,6 @@
-"""The compiler: one strategy and one device, as a circuit for each hypothesis."""
+"""One strategy and one device, as a circuit for each hypothesis."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,7 +24,6 @@ from qiskit_ifloc.circuits.optics import MultiportGate, RotationGate, givens_net
 from qiskit_ifloc.circuits.schedule import defer_detectors, leading_attenuators, reachable_states
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.model.path_device import PathDevice
 from qiskit_ifloc.model.strategy import check_fit
 
@@ -287,32 +286,3 @@ def _optic(encoding: Encoding, step: model.Multiport | model.Rotation) -> Instru
     if isinstance(step, model.Rotation):
         return RotationGate(encoding, step.first, step.second, step.angle)
     return MultiportGate(encoding, step.matrix, paths=step.paths, inverted=step.inverted)
-
-
-def to_circuit(
-    strategy: Strategy, device: Device, hypothesis: Any, encoding: str = "binary"
-) -> QuantumCircuit:
-    """Compile a strategy, with the device under one hypothesis in its slots.
-
-    Absorption and loss are Kraus instructions with sticky flags, and every measurement comes last.
-    :func:`~qiskit_ifloc.circuits.decode` reads the counts.
-
-    Args:
-        strategy: The apparatus.
-        device: The object under test.
-        hypothesis: One of ``device.hypotheses``, or ``()`` for the empty device.
-        encoding: ``"binary"`` or ``"one_hot"``.
-    """
-    return Apparatus(strategy, device, Style(encoding)).circuit(hypothesis)
-
-
-def decode(
-    counts: Mapping[str, float] | Mapping[int, float],
-    strategy: Strategy,
-    device: Device,
-    encoding: str = "binary",
-) -> dict[Reading, float]:
-    """Add up the counts, or the probabilities, of a circuit from :func:`to_circuit` by outcome."""
-    decoder = Apparatus(strategy, device, Style(encoding)).decoder
-    columns = Columns(strategy, device)
-    return dict(zip(columns.outcomes, decoder.tabulate([counts], columns)[0].tolist(), strict=True))

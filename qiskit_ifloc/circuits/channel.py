@@ -70,7 +70,7 @@ class KrausAbsorber(Flagged):
         outputs = inputs.copy()
         outputs[: len(passing), 0, 0, :, :size] = passing
         outputs[0, 0, 1, :, :size] = stopping
-        return IsometryGate(*(part.reshape(-1, vetoes * size) for part in (outputs, inputs)))
+        return IsometryGate(outputs.reshape(-1, vetoes * size), inputs.reshape(-1, vetoes * size))
 
     def _on_packed(self, body: Instruction | QuantumCircuit) -> QuantumCircuit:
         pack, flag = self.encoding._pack(), self.encoding.num_qubits

@@ -112,7 +112,7 @@ class Flagged(Instruction):
         return circuit.compose(body, range(body.num_qubits))
 
     def _onto_scratch(self) -> tuple[Self, list[int]]:
-        """Return a dilation that raises the first work qubit unless the flag is up, and its qubits."""
+        """Return a dilation onto the first work qubit, vetoed by the flag, and its qubits."""
         wiring = replace(self._wiring, fresh=True, vetoes=self._wiring.vetoes + 1)
         inner, flag = self._wired(wiring), self.encoding.num_qubits
         scratch = flag + wiring.vetoes

@@ -57,7 +57,9 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def device_from(context: typer.Context, fallback: Device | None = None, **defaults: Any) -> Device:
+def device_from(
+    context: typer.Context, fallback: Device | None = None, paths: int | None = None
+) -> Device:
     """Return the device that a command's options describe."""
     chosen = given(context, "paths", "absorbers", *_SHAPING)
     file = context.params.get("device")
@@ -70,8 +72,7 @@ def device_from(context: typer.Context, fallback: Device | None = None, **defaul
         return ifl.io.read_device(file, absorbers=absorbers)
     if fallback is not None and not chosen:
         return fallback
-    chosen = defaults | chosen
-    if "paths" not in chosen:
+    if chosen.setdefault("paths", paths) is None:
         raise ValueError("Describe the device with --paths D, or with --device FILE.")
     if "absorber_amplitude" in chosen:
         text = chosen["absorber_amplitude"].replace(" ", "").replace("i", "j")

@@ -3,7 +3,7 @@
 import inspect
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -82,12 +82,17 @@ def run(
     if backend in (None, "aer") and (dry_run or export):
         raise ValueError("--dry-run and --export need a backend, such as --backend fake_kingston.")
     hardware = ifl.execution.HardwareOptions(dynamic=dynamic, **given(context, *_HARDWARE_OPTIONS))
-    settings = {"shots": shots, "seed": seed, "encoding": encoding, "hardware": hardware}
+    settings: dict[str, Any] = {
+        "shots": shots,
+        "seed": seed,
+        "encoding": encoding,
+        "hardware": hardware,
+    }
     settings |= given(context, "max_hypotheses")
     noise_model = noise_from(noise)
     strategy, chosen = _strategy_and_device(context, protocol)
     if dry_run:
-        product = ifl.execution.dry_run(strategy, chosen, backend, **settings)
+        product: Any = ifl.execution.dry_run(strategy, chosen, str(backend), **settings)
     else:
         product = ifl.run(strategy, chosen, backend, noise_model, job_file=job_file, **settings)
     output.deliver(product)
@@ -112,10 +117,10 @@ def _strategy_and_device(context: typer.Context, protocol: str) -> tuple[Strateg
         required = option in parameters and parameters[option].default is inspect.Parameter.empty
         if required and option not in arguments:
             raise ValueError(f"{name} needs {flag(option)}: add it.")
-    two_paths = {"paths": 2} if name in ("elitzur_vaidman", "two_use", "zeno_bomb") else {}
-    device = device_from(context, **two_paths)
+    two_paths = name in ("elitzur_vaidman", "two_use", "zeno_bomb")
+    device = device_from(context, paths=2 if two_paths else None)
     built = build(device, **arguments)
-    return getattr(built, "strategy", built), device
+    return built if isinstance(built, Strategy) else built.strategy, device
 
 
 def _saved(context: typer.Context, file: str) -> tuple[Strategy, Device]:

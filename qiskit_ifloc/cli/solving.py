@@ -46,9 +46,7 @@ def optimize(
     if len(given(context, "uses", "success", "saturation")) != 1:
         raise ValueError("Give --uses K, or else one of --success P and --saturation.")
     if tradeoff and (uses is None or given(context, "epsilon", "out")):
-        raise ValueError(
-            "--tradeoff varies epsilon and saves no optimum: give it --uses, and drop --epsilon and --out."
-        )
+        raise ValueError("--tradeoff needs --uses, and takes neither --epsilon nor --out.")
     settings = given(
         context, "epsilon", "false_report_cost", "method", "solver", "tolerance", "truncate"
     )

@@ -75,9 +75,7 @@ def sweep(
     output, points = Output(json, plot=plot), _values(values)
     if csv is not None and check_writable(csv).resolve() == (device and device.resolve()):
         raise ValueError("--csv would overwrite the device's file: name another.")
-    chosen = device_from(
-        context, **({"paths": int(max(2, *points))} if parameter == "paths" else {})
-    )
+    chosen = device_from(context, paths=int(max(2, *points)) if parameter == "paths" else None)
     names = [name.replace("-", "_") for name in protocols]
     settings = given(context, "uses", "epsilon", "shots", "seed", "checkpoint")
     found = ifl.studies.sweep(

@@ -142,7 +142,7 @@ def _cheapest(
     if not costs:
         remedy = "the binary encoding" if style.encoding == "one_hot" else "fewer paths or uses"
         raise ValueError(
-            f"The circuit is too wide to simulate: its paths alone take {sticky.encoding.num_qubits} "
+            f"The circuit is too wide to simulate: its paths take {sticky.encoding.num_qubits} "
             f"qubits, and the limit with flags and memory is {MAX_QUBITS} ({MAX_SHOT_QUBITS} with "
             f"noise or many uses), so use {remedy}."
         )

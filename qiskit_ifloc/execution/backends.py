@@ -21,7 +21,7 @@ def ibm_module(name: str = "qiskit_ibm_runtime") -> ModuleType:
 
 
 def find_backend(backend: BackendV2 | str) -> BackendV2:
-    """Return a backend, given itself or a name such as ``"fake_kingston"`` or ``"ibm_kingston"``."""
+    """Return a backend, given itself or a name such as ``"fake_kingston"``."""
     if isinstance(backend, BackendV2):
         return backend
     if not isinstance(backend, str):

@@ -153,7 +153,7 @@ def _on_backend(
         circuits = [lowering.fill(lowered, filling, lowered.name) for filling in fillings]
         if not samplers.is_remote(backend):
             return samplers.sample_here(backend, circuits, shots, seed, options)
-        split = samplers.split_shots(shots, len(circuits), backend)
+        split = samplers.split_shots(shots, circuits, backend)
         jobs = [samplers.submit(backend, circuits, share, options) for share in split]
         return samplers.pooled([samplers.counts_of(job) for job in jobs])
 

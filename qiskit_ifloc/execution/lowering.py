@@ -21,8 +21,8 @@ from qiskit_ifloc.execution.options import HardwareOptions
 from qiskit_ifloc.model import Device, Isometry, Measure, Strategy
 from qiskit_ifloc.model.hypotheses import Hypothesis
 
-_ROUTINGS = 6
-"""How many seeds a short circuit is routed with; the least error wins."""
+_ROUTINGS = 8
+"""How many seeds a short circuit is routed with; the fewest gates win, and then the least error."""
 
 _SHORT = 200
 _MAX_ONE_HOT_MODES = 8
@@ -75,7 +75,7 @@ def lower(
     options: HardwareOptions,
 ) -> tuple[Apparatus, list[QuantumCircuit]]:
     """Return a circuit for each case, in the encoding and layout with the least expected error."""
-    found = []
+    found: list[tuple[Template, QuantumCircuit]] = []
     for name in _encodings(strategy, device) if encoding == "auto" else [encoding]:
         apparatus = Apparatus(strategy, device, hardware_style(name, options, target))
         if not found or apparatus.num_qubits <= target.num_qubits:
@@ -130,6 +130,8 @@ def transpile(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     attempts = [attempt(0)]
     if attempts[0].layout is not None and targets.two_qubit_gates(attempts[0]) <= _SHORT:
         attempts += map(attempt, range(1, _ROUTINGS))
-    best = min(attempts, key=lambda each: targets.infidelity(each, target))
+    best = min(
+        attempts, key=lambda each: (targets.two_qubit_gates(each), targets.infidelity(each, target))
+    )
     targets.check_obeys(best, target)
     return best

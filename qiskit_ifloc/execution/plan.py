@@ -27,8 +27,7 @@ _PREDICTION_EFFORT = 3e9
 """The most circuits × instructions × (amplitudes + 100) × shots that a prediction may take."""
 
 _JOB_OVERHEAD = 2.0
-_REPETITION_DELAY = 250e-6
-"""Seconds: IBM's guide gives these for loading a job, and between shots by default."""
+"""About the seconds that IBM charges for loading a job."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +55,7 @@ class Plan(Displayed):
 
     @property
     def _split(self) -> list[int]:
-        return samplers.split_shots(self.shots, len(self._submitted), self._backend)
+        return samplers.split_shots(self.shots, self._submitted, self._backend)
 
     @property
     def encoding(self) -> str:
@@ -81,8 +80,7 @@ class Plan(Displayed):
     @property
     def qpu_seconds(self) -> float:
         """An estimate of the QPU time: the circuits, the delay between shots, and loading."""
-        delay = samplers.configured(self._backend, "default_rep_delay") or _REPETITION_DELAY
-        each = targets.duration(self.circuits[0], self._backend.target) + delay
+        each = samplers.seconds_per_shot(self.circuits[0], self._backend)
         return _JOB_OVERHEAD * len(self._split) + each * self.shots * len(self._submitted)
 
     @cached_property

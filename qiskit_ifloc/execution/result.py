@@ -1,11 +1,9 @@
 """Counts, and the rates that they estimate."""
 
-import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -13,6 +11,9 @@ from qiskit import QuantumCircuit
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.execution.experiment import Experiment
+from qiskit_ifloc.execution.pooling import pool
+from qiskit_ifloc.execution.rates import Rate, Verdict, judge
+from qiskit_ifloc.execution.report import result_table
 from qiskit_ifloc.execution.statistics import Draws, Strata
 from qiskit_ifloc.model import Device, Evaluation, Outcome, Strategy, evaluate
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
@@ -23,61 +24,6 @@ if TYPE_CHECKING:
 
 AGREEMENT = 0.9999
 """The confidence of each of the nine comparisons: a sound run fails one in under 1 of 1,000."""
-
-_SIGNIFICANT = 5
-"""Standard errors for a verdict. Pure noise reaches three once in 700 runs: too often."""
-
-
-@dataclass(frozen=True)
-class Rate:
-    """A sampled probability.
-
-    Attributes:
-        value: The estimate; NaN where the rate is undefined.
-        low: The lower end of the 95% interval.
-        high: Its upper end.
-        expected: The exact value without noise.
-        noisy: The exact value under the run's noise, where that can be computed.
-        mitigated: The estimate after readout-error mitigation, if that was asked for.
-    """
-
-    value: float
-    low: float
-    high: float
-    expected: float
-    noisy: float | None = None
-    mitigated: float | None = None
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __str__(self) -> str:
-        return f"{self.value:.6f} (95%: {self.low:.6f} to {self.high:.6f})"
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Whether the success is more than a classical particle, or noise, could give.
-
-    Attributes:
-        floor: The largest prior times the measured false-report rate.
-        standard_errors: How far the success lies above the floor.
-        passed: Whether that is at least five standard errors.
-    """
-
-    floor: float
-    standard_errors: float
-    passed: bool
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def __str__(self) -> str:
-        side = "above" if self.standard_errors >= 0 else "below"
-        return (
-            f"Beats the classical floor of {self.floor:.6f}? {'Yes' if self.passed else 'No'}: "
-            f"success is {abs(self.standard_errors):.1f} standard errors {side} it."
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -200,7 +146,7 @@ class Result(Value, Displayed):
         return {
             name: Rate(
                 float(sample.moments()[0]),
-                *map(float, sample.interval()),
+                *sample.interval(),
                 self.exact._rate(name),
                 None if noisy is None else noisy._rate(name),
                 None if mitigated is None else float(self._sample(name, mitigated).moments()[0]),
@@ -272,66 +218,14 @@ class Result(Value, Displayed):
         """The test against the classical floor; None if the device has no empty case."""
         if not self.device.has_empty:
             return None
-        prior = self.device._largest_prior
-        floor = prior * self.false_report.value
-        # The padded variances keep a count of zero from looking certain.
-        variance = self._samples["success"].padded(event=True).moments()[1]
-        variance += prior**2 * self._samples["false_report"].padded(event=True).moments()[1]
-        variance = max(variance, (prior / self.shots) ** 2)
-        distance = (self.success.value - floor) / math.sqrt(variance)
-        return Verdict(floor, distance, distance >= _SIGNIFICANT)
+        samples = self._samples
+        return judge(samples["success"], samples["false_report"], self.device._largest_prior)
 
     def __add__(self, other: "Result") -> "Result":
-        if not isinstance(other, Result):
-            return NotImplemented
-        self._check_addable(other)
-        # Drawn hypotheses are new draws, and get rows of their own; the others pool their shots.
-        mine, theirs = (
-            [
-                (which, row) if self.drawn and case != EMPTY else case
-                for row, case in enumerate(cases)
-            ]
-            for which, cases in (("mine", self.hypotheses), ("theirs", other.hypotheses))
-        )
-        rows: dict[Any, list[int]] = {}
-        for index, key in enumerate([*mine, *theirs]):
-            rows.setdefault(key, []).append(index)
-        groups = [rows[key] for key in sorted(rows, key=lambda key: key == EMPTY)]
-        cases, counts = self.hypotheses + other.hypotheses, self.counts + other.counts
-        circuits = [*self.circuits, *other.circuits]
-        mitigated = None
-        if self._mitigated is not None and other._mitigated is not None:
-            stacked = np.vstack([self._mitigated, other._mitigated])
-            mitigated = np.array([stacked[group].sum(axis=0) for group in groups])
-        return replace(
-            self,
-            hypotheses=tuple(cases[group[0]] for group in groups),
-            counts=tuple(
-                dict(sum((Counter(counts[i]) for i in group), Counter())) for group in groups
-            ),
-            seeds=self.seeds + other.seeds,
-            notes=tuple(dict.fromkeys(self.notes + other.notes)),
-            circuits=[circuits[group[0]] for group in groups]
-            if len(circuits) == len(cases)
-            else (),
-            _mitigated=mitigated,
-        )
+        return pool(self, other) if isinstance(other, Result) else NotImplemented
 
     def __radd__(self, other: object) -> "Result":
         return self if other == 0 else NotImplemented
-
-    def _check_addable(self, other: "Result") -> None:
-        for part in fields(Experiment):
-            if getattr(self._experiment, part.name) != getattr(other._experiment, part.name):
-                raise ValueError(
-                    f"These results differ in their {part.name}: only runs of the same "
-                    "experiment can be added."
-                )
-        if set(self.seeds) & set(other.seeds):
-            raise ValueError(
-                "These results share a seed, so they may hold the same shots: run again with "
-                "another seed."
-            )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot each sampled rate, with its interval, beside the exact one."""
@@ -346,8 +240,6 @@ class Result(Value, Displayed):
         return plotting.plot_matrix(self, ax)
 
     def _table(self) -> Table:
-        from qiskit_ifloc.execution.report import result_table
-
         return result_table(self)
 
     def __repr__(self) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import BackendV2, Options
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -20,6 +21,11 @@ from qiskit_ifloc.execution.options import HardwareOptions
 MAX_EXECUTIONS = 10_000_000
 """IBM's limit on circuits × shots in one job."""
 
+_MAX_JOB_SECONDS = 9000
+"""IBM cancels a job after three hours; this leaves room for what the estimate misses."""
+
+_USUAL_DELAY = 250e-6
+
 Counts = list[dict[str, int]]
 
 
@@ -28,18 +34,18 @@ def is_remote(backend: BackendV2) -> bool:
     return isinstance(backend, backends.ibm_module().IBMBackend)
 
 
-def split_shots(shots: int, circuits: int, backend: BackendV2) -> list[int]:
+def seconds_per_shot(circuit: QuantumCircuit, backend: BackendV2) -> float:
+    """Return the QPU time of one shot: the circuit, and the delay before the next."""
+    configuration = backend.configuration() if hasattr(backend, "configuration") else None
+    delay = getattr(configuration, "default_rep_delay", None) or _USUAL_DELAY
+    return float(delay) + targets.duration(circuit, backend.target)
+
+
+def split_shots(shots: int, circuits: Sequence[QuantumCircuit], backend: BackendV2) -> list[int]:
     """Share the shots among as few jobs as the limits allow. Each job runs every circuit."""
-    most = min(MAX_EXECUTIONS // circuits, configured(backend, "max_shots") or MAX_EXECUTIONS)
-    jobs = -(-shots // int(most))
+    executions = min(MAX_EXECUTIONS, _MAX_JOB_SECONDS / seconds_per_shot(circuits[0], backend))
+    jobs = -(-shots // max(1, int(executions) // len(circuits)))
     return [shots // jobs + (job < shots % jobs) for job in range(jobs)]
-
-
-def configured(backend: BackendV2, name: str) -> Any:
-    """Return a figure from the backend's configuration, which not every backend has."""
-    return (
-        getattr(backend.configuration(), name, None) if hasattr(backend, "configuration") else None
-    )
 
 
 def submit(
@@ -94,12 +100,12 @@ def _runtime_sampler(backend: BackendV2, options: HardwareOptions) -> Any:
 
 
 def noisy_simulator(target: Target, circuits: Sequence[QuantumCircuit]) -> AerSimulator:
-    """Return Aer with the target's noise on just the qubits in use; all of it takes 13 s to build."""
+    """Return Aer with the target's noise on the qubits in use; all of it takes 13 s to build."""
     active = set(targets.active_qubits(circuits[0]))
     if len(active) > aer.MAX_SHOT_QUBITS:
         raise ValueError(
-            f"The circuit is too wide to simulate: it uses {len(active)} qubits of the backend, and "
-            f"the limit is {aer.MAX_SHOT_QUBITS}, so use the binary encoding or fewer paths or uses."
+            f"The circuit is too wide to simulate: it uses {len(active)} qubits, and the limit is "
+            f"{aer.MAX_SHOT_QUBITS}, so use the binary encoding, or fewer paths or uses."
         )
     part = _Part(target, active)
     with warnings.catch_warnings():
@@ -125,7 +131,7 @@ class _Part(BackendV2):
                 self._target.add_instruction(operation, name=name)
                 continue
             kept = {q: each for q, each in whole[name].items() if q is None or active.issuperset(q)}
-            if kept and name != "measure_2":
+            if kept and name in get_standard_gate_name_mapping():
                 self._target.add_instruction(operation, kept, name=name)
 
     @property

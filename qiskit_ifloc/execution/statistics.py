@@ -53,7 +53,7 @@ class Strata:
             return 0.0, 1.0
         low = _quantile(*self.padded(event=False).moments(), tail)
         high = _quantile(*self.padded(event=True).moments(), 1 - tail)
-        return min(low, value), max(high, value)
+        return float(min(low, value)), float(max(high, value))
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def input_states(modes: int) -> np.ndarray:
 
 
 def measurement_bases(modes: int) -> np.ndarray:
-    """Return d + 2 unitaries: the identity and fixed generic ones, which together see everything."""
+    """Return d + 2 unitaries: the identity and fixed generic ones, which see everything."""
     normal = np.random.default_rng(modes).normal(size=(modes + 1, modes, modes, 2)) @ [1, 1j]
     return np.array([np.eye(modes), *np.linalg.qr(normal).Q])
 

@@ -18,7 +18,7 @@ def device_from_channels(
     *,
     tolerance: float = DATA_TOLERANCE,
 ) -> Device:
-    """Like ``Device.from_kraus``, from ``Kraus``, ``Choi``, ``SuperOp``, ``PTM`` or ``Operator``."""
+    """Like ``Device.from_kraus``, from ``Kraus``, ``Choi``, ``SuperOp`` and their kin."""
     from qiskit.quantum_info import Choi
     from qiskit.quantum_info.operators.base_operator import BaseOperator
 

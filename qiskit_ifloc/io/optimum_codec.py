@@ -48,7 +48,7 @@ def decode_optimum(data: Json) -> Optimum:
     certificate = Certificate(
         _checks.choice("method", proof["method"], METHODS[1:]),
         _checks.probability("truncate", proof["truncate"]),
-        *_decode_rows([proof["bases"]]),
+        _decode_rows([proof["bases"]])[0],
         _decode_rows(proof["multipliers"]),
         _checks.real("price", proof["price"]),
     )

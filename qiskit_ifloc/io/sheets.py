@@ -37,7 +37,7 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(path: FilePath, rate_header: Callable[[list[str]], int]) -> Sheet | None:
-    """Return the table under the first row that ``rate_header`` rates highest, if any is above 0."""
+    """Return the table under the first row that ``rate_header`` rates highest, if above 0."""
     text, guessed = _decoded(path)
     best, found = 0, None
     for delimiter in ",;\t|":

@@ -22,12 +22,14 @@ class Try(NamedTuple):
     Attributes:
         floor: Rescale by the best solution so far, with each of its norms raised by this much.
         last_resort: Skip this unless every solve before it failed.
+        margin: The plan ends once the bracket is within this share of the tolerance.
     """
 
     solver: str
     accuracy: float
     floor: float | None = None
     last_resort: bool = False
+    margin: float = 0.1
 
 
 class Attempt(NamedTuple):
@@ -66,7 +68,7 @@ def bracket(
     """
     attempts: list[Attempt] = []
     failures = []
-    for solver, accuracy, floor, last_resort in plan:
+    for solver, accuracy, floor, last_resort, margin in plan:
         if last_resort if attempts else floor is not None:
             continue
         scales = norms, value
@@ -79,7 +81,7 @@ def bracket(
             continue
         primal, dual = max(attempts, key=_by_lower), min(attempts, key=lambda each: each.upper)
         # A small optimum needs as many significant digits as a large one.
-        if dual.upper - primal.lower <= tolerance * min(0.1, max(10 * dual.upper, value / 100)):
+        if dual.upper - primal.lower <= tolerance * min(margin, max(10 * dual.upper, value / 100)):
             break
     if not attempts:
         raise RuntimeError(f"No solver gave an answer: {' '.join(failures)}")
@@ -93,7 +95,11 @@ def default_plan(chain: Chain, solver: str | None) -> list[Try]:
     first = solver or ("CLARABEL" if sides.max() <= 64 else "SCS")
     other = "SCS" if first == "CLARABEL" else "CLARABEL"
     if (sides**4).sum() > _SLOW:
-        return [Try(first, 1e-9), Try(first, 1e-10, 1e-2), Try(other, 1e-8, last_resort=True)]
+        return [
+            Try(first, 1e-9, margin=1),
+            Try(first, 1e-10, 1e-2),
+            Try(other, 1e-8, last_resort=True),
+        ]
     # SCS crawls along a long chain, where it never beats Clarabel.
     hopeless = other == "SCS" and (len(chain.uses) > 8 or (sides**4).sum() > _SLOW / 10)
     return [

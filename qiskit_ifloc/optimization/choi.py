@@ -9,6 +9,8 @@ r"""The paper's own program, as it is written there. Its matrices have side (inp
 It shares no reduction with the other programs, which makes it their cross-check.
 """
 
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
@@ -28,8 +30,8 @@ def solve_choi(device: Device, uses: int, goal: Goal, solver: str, tolerance: fl
     constraints: list[cp.Constraint] = []
 
     def positive(size: int) -> cp.Variable:
-        kind = "hermitian" if is_complex and size > 1 else "symmetric"
-        matrix = cp.Variable((size, size), **{kind: True})
+        hermitian = is_complex and size > 1
+        matrix = cp.Variable((size, size), hermitian=hermitian, symmetric=not hermitian)
         constraints.append(matrix >> 0)
         return matrix
 
@@ -37,10 +39,12 @@ def solve_choi(device: Device, uses: int, goal: Goal, solver: str, tolerance: fl
         total = cp.sum(cp.multiply(element, comb.T))
         return cp.real(total) if is_complex else total
 
-    causal, normalizations, received = [], [], cp.Constant(np.ones((1, 1)))
+    causal, normalizations = [], []
+    received: cp.Expression = cp.Constant(np.ones((1, 1)))
     for _ in range(uses):
         causal.append(positive(inputs * received.shape[0]))
-        traced = cp.partial_trace(causal[-1], (inputs, received.shape[0]), axis=0)
+        factors: Any = (inputs, received.shape[0])
+        traced = cp.partial_trace(causal[-1], factors, axis=0)
         normalizations.append(traced == received)
         received = cp.kron(np.eye(outputs), causal[-1])
 
@@ -64,7 +68,7 @@ def solve_choi(device: Device, uses: int, goal: Goal, solver: str, tolerance: fl
     problem = cp.Problem(cp.Maximize(objective), constraints + normalizations + limits)
     solvers.solve(problem, solver, tolerance)
     return Solution(
-        [[root(matrix.value)] for matrix in causal],
+        [[root(np.asarray(matrix.value))] for matrix in causal],
         [root(element.value) for element in elements],
         [[np.atleast_2d(constraint.dual_value)] for constraint in normalizations],
         float(limits[0].dual_value) if limits else 0.0,

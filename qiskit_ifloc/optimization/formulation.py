@@ -91,7 +91,7 @@ def branch_formulation(
     stacks = (device.kraus(case).reshape(-1, device.modes) for case in device._cases())
     passed = max(float(np.linalg.norm(stack, 2)) for stack in stacks)
     scales = [max(passed**use, 1e-100) for use in range(uses + 1)]
-    norms = [[np.full(*sizes, s)] for sizes, s in zip(built.chain.sizes, scales, strict=True)]
+    norms = [[np.full(sizes[0], s)] for sizes, s in zip(built.chain.sizes, scales, strict=True)]
     neglected = uses * float(device.priors @ entries.dropped[: device.num_hypotheses])
     return Formulation("branch", built.chain, norms, scales[-1] ** 2, built, neglected)
 
@@ -130,7 +130,7 @@ def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
     stages = [cones(each, device.modes, device.output_modes) for each in identities]
     chain = closed_chain(device, stages, final, goal)
     built = Branches(chain, [], [], np.ones(device.output_modes))
-    return Formulation("choi", chain, [[np.ones(*sizes)] for sizes in chain.sizes], 1.0, built)
+    return Formulation("choi", chain, [[np.ones(sizes[0])] for sizes in chain.sizes], 1.0, built)
 
 
 def _check_branches(

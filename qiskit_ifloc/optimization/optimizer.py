@@ -99,7 +99,7 @@ def optimize(
         primal.solver,
         (*failures, *problems),
         certificate,
-        exact and exact.strategy,
+        None if exact is None else exact.strategy,
         factors,
     )
 

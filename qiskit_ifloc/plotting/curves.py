@@ -25,7 +25,7 @@ def plot_sweep(sweep: "Sweep", ax: Axes | None = None) -> Axes:
             for p in points
         ]
         x, exact, sampled, low, high = np.array(rows, dtype=float).T
-        ax.plot(x, exact, **{**look, "marker": None}, linewidth=2)
+        ax.plot(x, exact, look["linestyle"], color=look["color"], linewidth=2)
         ax.plot(x, exact if np.isnan(sampled).all() else sampled, **{**look, "linestyle": ""})
         ax.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
         ax.plot([], [], **look, label=name)

@@ -1,4 +1,4 @@
-"""A strategy as an optical diagram: one horizontal rail for each mode, and a column for each step."""
+"""A strategy as an optical diagram: a rail for each mode, and a column for each step."""
 
 import math
 from collections.abc import Iterable

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qiskit_ifloc.model import Device, Outcome, Strategy
+from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.model.propagation import Photon
 from qiskit_ifloc.model.strategy import check_fit
@@ -56,10 +57,18 @@ def plot_device(device: Device, ax: Axes | None = None) -> Axes:
     if device.modes > _MOST_CASES or device.num_hypotheses > _MOST_CASES:
         raise ValueError(f"A device is drawn with up to {_MOST_CASES} modes and hypotheses.")
     cases = device._cases()
-    survival = np.array([(np.abs(device.kraus(case)) ** 2).sum(axis=(0, 1)) for case in cases])
-    ax = style.axes(ax, "mode", "hypothesis", "Survival in one use", (6.4, 4.8))
+    uses = getattr(device, "slots", 1)
+    survival = np.array([_survival(device, case, uses) for case in cases])
+    title = "Survival in one use" if uses == 1 else f"Survival in the same mode for {uses} uses"
+    ax = style.axes(ax, "mode", "hypothesis", title, (6.4, 4.8))
     modes = list(map(device._mode_name, range(device.modes)))
     return _grid(ax, survival, list(map(device.label, cases)), modes, "probability")
+
+
+def _survival(device: Device, case: Hypothesis, uses: int) -> np.ndarray:
+    weights = (np.abs(device._comb_vectors(case, uses)) ** 2).sum(axis=1)
+    by_slot = weights.reshape((device.output_modes, device.modes) * uses)
+    return by_slot.sum(axis=tuple(range(0, 2 * uses, 2)))[(range(device.modes),) * uses]
 
 
 def _grid(ax: Axes, values: np.ndarray, rows: list[str], columns: list[str], meaning: str) -> Axes:

@@ -52,7 +52,7 @@ class Entry:
     two_qubit_gates: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison(Displayed):
     """Protocols and optima, the most successful first."""
 
@@ -86,9 +86,7 @@ class Comparison(Displayed):
                 entry.resource_class.removeprefix("reference-"),
                 number(entry.analytic),
                 number(entry.bound),
-                number(entry.sampled and entry.sampled.value, 4),
-                number(entry.sampled and (entry.sampled.high - entry.sampled.low) / 2, 4),
-                number(entry.false_report and entry.false_report.value, 4),
+                *_sampled_cells(entry),
                 *(
                     "-" if n is None else str(n)
                     for n in (entry.uses, entry.qubits, entry.two_qubit_gates)
@@ -99,6 +97,15 @@ class Comparison(Displayed):
         title = f"Success within {self.uses} use{'s' * (self.uses > 1)}: {self.device._summary()}"
         legend = "Assisted protocols use a reference rail, or stop early, which is worth one."
         return Table(title, header, rows, [legend, *self.notes])
+
+
+def _sampled_cells(entry: Entry) -> list[str]:
+    success, false = entry.sampled, entry.false_report
+    if success is None or false is None:
+        return ["-"] * 3
+    return [
+        number(each, 4) for each in (success.value, (success.high - success.low) / 2, false.value)
+    ]
 
 
 def compare(

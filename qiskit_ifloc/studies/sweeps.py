@@ -31,7 +31,7 @@ _STARTUP = 4.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sweep(Displayed):
     """The points of a sweep, by protocol and then by value."""
 
@@ -123,7 +123,7 @@ def sweep(
     folder = None if checkpoint is None else Path(checkpoint)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
-    found = {index: folder and task.restore(folder) for index, task in enumerate(tasks)}
+    found = {index: task.restore(folder) if folder else None for index, task in enumerate(tasks)}
     waiting = {index: task for index, task in enumerate(tasks) if found[index] is None}
     finishing = _locally(waiting) if executor is None else _through(executor, waiting)
     with (

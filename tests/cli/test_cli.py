@@ -89,7 +89,7 @@ def test_from_a_spreadsheet_to_a_run(ifloc):
 )
 def test_show_prints_every_kind(ifloc, file):
     assert isinstance(ifloc(f"show '{file}' --json"), dict)
-    assert "---" in ifloc(f"show '{file}'" + " --plot out.png" * ("comb" not in file.stem))
+    assert "---" in ifloc(f"show '{file}'" + " --plot out.png" * ("symmetric" not in file.stem))
 
 
 def test_the_other_questions_to_the_optimizer(ifloc):

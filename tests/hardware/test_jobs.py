@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.primitives import BackendSamplerV2
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit_aer import AerSimulator
@@ -84,12 +85,12 @@ def test_another_providers_backend_is_really_run(monkeypatch):
 
 
 def test_work_is_split_to_fit_the_limits():
-    unlimited = SimpleNamespace()
-    assert samplers.split_shots(10_000, 5, unlimited) == [10_000]
-    split = samplers.split_shots(5_000_001, 5, unlimited)
+    circuits = [QuantumCircuit(1)] * 5
+    assert samplers.split_shots(10_000, circuits, fake("kingston")) == [10_000]
+    split = samplers.split_shots(5_000_001, circuits, fake("kingston"))
     assert (len(split), sum(split), max(split) * 5 <= 10**7) == (3, 5_000_001, True)
-    limited = SimpleNamespace(configuration=lambda: SimpleNamespace(max_shots=4000))
-    assert samplers.split_shots(10_000, 5, limited) == [3334, 3333, 3333]
+    # Miami waits 4 ms between shots, so three hours run out first.
+    assert 7200 < max(samplers.split_shots(2_000_000, circuits, fake("miami"))) * 5 * 4e-3 < 10_800
 
 
 class Service:

@@ -6,7 +6,12 @@ from qiskit_ifloc import Device
 from qiskit_ifloc.io.exports import write_csv
 from tests.support import choi, random_device
 
-CLEAN = "path,transmission,phase,absorber_transmission,prior\n0,0.95,0.1,0.04,0.6\n1,0.81,-0.2,0,0.4\nreference,0.99,0,,\n"
+CLEAN = """\
+path,transmission,phase,absorber_transmission,prior
+0,0.95,0.1,0.04,0.6
+1,0.81,-0.2,0,0.4
+reference,0.99,0,,
+"""
 EXPECTED = Device.multipath(
     2, 1, True, [0.95, 0.81], [0.2, 0], [0.6, 0.4], phase=[0.1, -0.2], rail_transmissivity=0.99
 )

@@ -69,7 +69,9 @@ def test_results_round_trip_with_their_circuits(tmp_path):
         loaded = round_trip(result, tmp_path)
         for ours, theirs in zip(result.circuits, loaded.circuits, strict=True):
             assert ours.count_ops() == theirs.count_ops()
-            assert all(np.array_equal(a.params, b.params) for a, b in zip(ours, theirs, strict=True))
+            assert all(
+                np.array_equal(a.params, b.params) for a, b in zip(ours, theirs, strict=True)
+            )
         assert (
             loaded + ifl.run(protocols.multiport(device), device, shots=50, **options)
         ).shots == 50 + 50 * (not result.drawn)

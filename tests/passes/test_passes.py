@@ -253,7 +253,8 @@ if sys.argv[1] == "without":
 else:
     import transpiler_passes.plugins
 print([m for m in HEAVY if m in sys.modules])
-options = dict(basis_gates=["cz", "rz", "sx"], coupling_map=CouplingMap.from_line(5), seed_transpiler=0)
+line = CouplingMap.from_line(5)
+options = dict(basis_gates=["cz", "rz", "sx"], coupling_map=line, seed_transpiler=0)
 print(qasm2.dumps(transpile(random_circuit(5, 6, seed=1), **options)))
 print([m for m in HEAVY if m in sys.modules])
 print("transpiler_passes.plugins" in sys.modules)

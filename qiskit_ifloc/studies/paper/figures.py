@@ -54,7 +54,9 @@ class Canvas:
         exact: dict[Any, Any],
         sampled: dict[Any, Rate] | None = None,
     ) -> None:
-        ax.plot(list(exact), list(exact.values()), **{**look, "marker": None}, linewidth=2)
+        ax.plot(
+            list(exact), list(exact.values()), look["linestyle"], color=look["color"], linewidth=2
+        )
         ax.plot([], [], **{**look, "marker": look["marker"] if sampled else None}, label=name)
         self.data += [Datum(name, x, float(y)) for x, y in exact.items()]
         if sampled:
@@ -76,13 +78,8 @@ class Canvas:
             figures = np.array([best.lower, rate.value, rate.low, rate.high]) / once
             self.data.append(Datum("gain", labels[-1], *figures.tolist()))
             ax.bar(place, figures[0], color=style.SKY)
-            ax.errorbar(
-                [place],
-                *(part / once for part in intervals([rate])),
-                fmt="o",
-                color="black",
-                capsize=3,
-            )
+            values, errors = intervals([rate])
+            ax.errorbar([place], values / once, errors / once, fmt="o", color="black", capsize=3)
         ax.axhline(1, color=style.GREY, linestyle=":")
         style.name_ticks(ax.xaxis, labels)
 
@@ -97,7 +94,7 @@ def _guessed(result: Result) -> Rate:
 
 
 def dimension_scaling(canvas: Canvas) -> Axes:
-    ax = style.axes(*style.new_figure(8), "paths", "efficiency or probability")
+    ax = style.axes(style.new_figure(8)[0], "paths", "efficiency or probability")
     devices = map(Device.multipath, (2, 3, 4, 6, 8, 12, 16))
     results = {each.paths: canvas.run(protocols.multiport(each), each) for each in devices}
     curves: list[tuple[str, Callable[[int], Any], Callable[[Result], Rate]]] = [
@@ -141,7 +138,7 @@ def adaptive_advantage(canvas: Canvas) -> Axes:
 
 
 def reference_rail(canvas: Canvas) -> Axes:
-    ax, looks = style.axes(*style.new_figure(8), "paths", "success in two uses"), style.series()
+    ax, looks = style.axes(style.new_figure(8)[0], "paths", "success in two uses"), style.series()
     for name, rail in (("reference-assisted optimum", True), ("unassisted optimum", False)):
         _optima(
             canvas, ax, name, next(looks), {d: optimum(d, 1, 2, 1.0, rail) for d in range(2, 6)}
@@ -164,7 +161,7 @@ def reference_rail(canvas: Canvas) -> Axes:
 
 def loss_crossover_figure(canvas: Canvas) -> Axes:
     ax, looks = (
-        style.axes(*style.new_figure(8), "transmissivity", "success, 6 paths"),
+        style.axes(style.new_figure(8)[0], "transmissivity", "success, 6 paths"),
         style.series(),
     )
     grid = [round(t, 3) for t in np.linspace(0.85, 1, 76).tolist()]
@@ -197,7 +194,7 @@ def loss_crossover_figure(canvas: Canvas) -> Axes:
 
 def lossy_gains(canvas: Canvas) -> Axes:
     ax = style.axes(
-        *style.new_figure(9), "(paths, absorbers, uses)", "gain over one use, at t = 0.9"
+        style.new_figure(9)[0], "(paths, absorbers, uses)", "gain over one use, at t = 0.9"
     )
     canvas.gains(ax, map(instance, printed_rows("adaptive_lossy")))
     return ax
@@ -207,7 +204,7 @@ def sixty_uses(canvas: Canvas) -> Axes:
     panels, budget = style.new_figure(6.5, 6.5, height=5.4), range(1, 61)
     for ax, t in zip(panels, (1.0, 0.95), strict=True):
         style.axes(ax, "uses", "success, 6 paths", f"transmissivity {t:g}")
-        curves = {
+        curves: dict[str, dict[int, Any]] = {
             "optimum with a rail": {n: optimum(6, 1, n, t, True).lower for n in budget},
             "unassisted optimum": {n: optimum(6, 1, n, t).lower for n in budget},
             "Zeno scan": {6 * m: theory.zeno_success(6, m, transmissivity=t) for m in range(1, 11)},

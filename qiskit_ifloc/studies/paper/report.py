@@ -37,7 +37,7 @@ printed value lies outside it, beyond its own rounding.</p>
 """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Reproduction(Displayed):
     """For each table: how many values it has, how many disagree, and the worst probability."""
 

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# toqito pins exact versions of NumPy and cvxpy, so the benchmarks get an environment of their own.
+BENCH := .venv-bench
+
+.PHONY: demo test lint docs bench
+
+demo: $(VENV)/.base
+	$(BIN)/ifloc run multiport --paths 4 --seed 1 --plot demo.png
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build -q -W --keep-going docs site
+
+bench: $(BENCH)/.bench
+	$(BENCH)/bin/python -m benchmarks $(ONLY)
+
+%/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv $*
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $(VENV)/.base $(VENV)/.test $@
+
+$(BENCH)/.bench: pyproject.toml benchmarks/requirements.txt | $(BENCH)/bin/python
+	$(BENCH)/bin/python -m pip install --quiet --editable '.[ibm]' --requirement benchmarks/requirements.txt
+	touch $@

@@ -1,0 +1,1 @@
+"""Speed, memory and gate counts. Run them with ``make bench``."""

@@ -1,0 +1,48 @@
+"""Run each benchmark in a process of its own, and print a Markdown table.
+
+Arguments select the benchmarks whose names contain them. Times leave out imports unless a whole
+command is timed. Memory is the process's peak, imports included.
+"""
+
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from benchmarks import gates, peers, simulation, solving
+from benchmarks.harness import Finding
+
+BENCHMARKS = simulation.BENCHMARKS | gates.BENCHMARKS | solving.BENCHMARKS | peers.BENCHMARKS
+MAX_MEGABYTES = 1000
+
+
+def measure(name: str) -> tuple[Finding, float]:
+    finding = BENCHMARKS[name].measure()
+    usage = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return finding, max(each.ru_maxrss for each in usage) / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+
+
+def main() -> int:
+    print("| benchmark | time | memory | finding | target | met |\n|---|--:|--:|---|---|---|")
+    missed = 0
+    for name, benchmark in BENCHMARKS.items():
+        if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
+            continue
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            finding, megabytes = process.submit(measure, name).result()
+        # A comparison's memory is mostly the peer's.
+        compares = name in peers.BENCHMARKS
+        met = finding.met and (compares or megabytes < MAX_MEGABYTES)
+        missed += not met
+        memory = "" if compares else f"{megabytes:.0f} MB"
+        cells = (name, f"{finding.seconds:.3g} s", memory, finding.detail, benchmark.target)
+        print("|", " | ".join(cells), "| yes |" if met else "| NO |", flush=True)
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    from benchmarks.__main__ import main  # so that worker processes can find measure
+
+    sys.exit(main())

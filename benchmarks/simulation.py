@@ -1,0 +1,78 @@
+"""Running circuits."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import qiskit_ifloc as ifl
+from benchmarks.harness import Benchmark, Finding, timed
+from qiskit_ifloc import Device, protocols
+
+ZENO = Device.multipath(6, reference_rail=True, transmissivity=0.95)
+
+
+def command(line: str, limit: float, repeats: int = 3) -> Finding:
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = [sys.executable, "-m", "qiskit_ifloc", *line.split()]
+        start = partial(subprocess.run, arguments, cwd=folder, capture_output=True, check=True)
+        seconds = timed(start, repeats)[1]
+    return Finding(seconds, "the whole command", seconds < limit)
+
+
+def multiport(paths: int, limit: float) -> Finding:
+    device, run = Device.multipath(paths), ifl.run
+    strategy = protocols.multiport(device)
+    printed, seconds = timed(lambda: str(run(strategy, device, seed=1, progress=False)))
+    circuits = printed.partition(" circuits of")[0].split()[-1]
+    return Finding(
+        seconds,
+        f"{circuits} circuits of 10,000 shots",
+        seconds < limit and "rates agree" in printed,
+    )
+
+
+def zeno_seconds(cycles: int) -> float:
+    strategy, run = protocols.zeno(ZENO, cycles), ifl.run
+    return timed(lambda: run(strategy, ZENO, shots=100_000, seed=1, progress=False).success, 3)[1]
+
+
+def zeno() -> Finding:
+    seconds = zeno_seconds(10)
+    return Finding(seconds, "7 circuits of 100,000 shots", seconds < 5)
+
+
+def zeno_growth() -> Finding:
+    short, long = zeno_seconds(10), zeno_seconds(100)
+    return Finding(long, f"{long / short:.1f} times the time of 60 uses", long / short < 11)
+
+
+def zeno_shot_by_shot() -> Finding:
+    from qiskit import transpile
+    from qiskit_aer import AerSimulator
+
+    from qiskit_ifloc.circuits.apparatus import Apparatus, Style
+
+    ours, simulator = zeno_seconds(10), AerSimulator(method="statevector")
+    apparatus = Apparatus(protocols.zeno(ZENO, 10), ZENO, Style(flags="reset"))
+    circuits = transpile(
+        list(map(apparatus.circuit, ZENO._cases())), simulator, optimization_level=1
+    )
+    seconds = timed(lambda: simulator.run(circuits, shots=100_000, seed_simulator=1).result())[1]
+    return Finding(seconds, f"{seconds / ours:.0f} times ours", seconds / ours >= 30)
+
+
+BENCHMARKS = {
+    "run: the demo": Benchmark(
+        "5 s", partial(command, "run multiport --paths 4 --seed 1 --plot demo.png", 5)
+    ),
+    "run: multiport, 64 paths": Benchmark("20 s", partial(multiport, 64, 20)),
+    "run: multiport, 1024 paths": Benchmark("60 s", partial(multiport, 1024, 60)),
+    "run: Zeno scan, 60 uses": Benchmark("5 s", zeno),
+    "run: Zeno scan, 600 uses": Benchmark("about 10 times", zeno_growth),
+    "run: the 60 uses, by measure and reset": Benchmark("30 times", zeno_shot_by_shot),
+    "run: 4 paths on fake_kingston": Benchmark(
+        "15 s", partial(command, "run multiport --paths 4 --backend fake_kingston", 15)
+    ),
+    "run: ifloc reproduce": Benchmark("120 s", partial(command, "reproduce --out paper", 120, 1)),
+}
