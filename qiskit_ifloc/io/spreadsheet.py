@@ -37,7 +37,7 @@ def read_spreadsheet(path: FilePath, absorbers: int) -> Device:
         raise ValueError(f"{path} has no header row: it needs the columns path and transmission.")
     reader = _Reader(path, sheet)
     rail, rows = reader.ordered_rows()
-    names = [reader.cell(row, "path") for row in rows]
+    names = list(map(reader.name, rows))
     if sheet.guessed and not "".join(names).isascii():
         reader.warn("it is not UTF-8, so the path names were read as Windows-1252")
     if "prior" in reader.columns and absorbers != 1:
@@ -178,6 +178,11 @@ class _Reader:
             name = self.cell(named[0], "path")
             self.fail(named[0], f"{name!r} stands among numbered paths, so number or delete it")
         return rail, named or [rows[key] for key in sorted(rows)]
+
+    def name(self, row: Line) -> str:
+        """Return a path's name; a number is shown the same way however it was written."""
+        key = self._key(row)
+        return self.cell(row, "path") if isinstance(key, str) else f"{key:.15g}"
 
     def _key(self, row: Line) -> float | str:
         name = self.cell(row, "path").casefold()

@@ -106,6 +106,12 @@ def test_what_is_ambiguous_names_its_line(old, new, cause, tmp_path):
         read(tmp_path, CLEAN.replace(old, new))
 
 
+def test_numbered_paths_keep_their_numbers(tmp_path):
+    device = read(tmp_path, "path,transmission\n2.0,0.5\n01,1")
+    assert list(map(device.label, device.hypotheses)) == ["1", "2"]
+    assert device == Device.multipath(2, transmissivity=[1, 0.5])
+
+
 def test_guesses_are_announced(tmp_path):
     with pytest.warns(UserWarning, match="Windows-1252"):
         device = read(tmp_path, "path,transmission\nsüd,1\nnord,1".encode("cp1252"))
