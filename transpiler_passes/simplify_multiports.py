@@ -16,7 +16,7 @@ class SimplifyMultiports(TransformationPass):
     """Use a plain preparation of the uniform superposition wherever it acts like the multiport.
 
     That is so in two places: on a photon known to be in mode 0, and around a bright/dark herald,
-    since U |0⟩⟨0| U† depends only on the first column of U. The one-absorber protocols consist of
+    since ``U|0⟩⟨0|U†`` depends only on the first column of U. The one-absorber protocols consist of
     nothing else. The preparation is a layer of Hadamard gates for a power of two, a few controlled
     rotations otherwise, and a chain of d − 1 Givens rotations in one-hot.
 

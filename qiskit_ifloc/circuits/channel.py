@@ -20,7 +20,7 @@ class KrausAbsorber(Flagged):
     Args:
         encoding: The path register, with room for the input and for the output.
         operators: The Kraus operators, as matrices over the modes.
-        scratch: Take 1 + ⌈log₂ count⌉ more qubits, in |0⟩, and return them so.
+        scratch: Take 1 + ⌈log₂ count⌉ more qubits, in ``|0⟩``, and return them so.
     """
 
     _is_encounter = True

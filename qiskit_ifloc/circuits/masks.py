@@ -88,7 +88,7 @@ class Absorber(Mask):
         encoding: The path register.
         paths: The occupied paths; none for the empty device.
         amplitude: The complex τ, or one for each occupied path. 0 is opaque.
-        scratch: Take one more qubit, in |0⟩, and return it so. A binary register of more than 5
+        scratch: Take one more qubit, in ``|0⟩``, and return it so. A binary register of more than 5
             qubits needs it, and so does sharing a flag on hardware.
     """
 
@@ -141,7 +141,7 @@ class Loss(Mask):
 
 
 class Herald(Mask):
-    """Raise a flag qubit, which starts in |0⟩, if the photon is dark: in any mode but 0.
+    """Raise a flag qubit, which starts in ``|0⟩``, if the photon is dark: in any mode but 0.
 
     It is unitary, so the dark state keeps its coherence for the readout.
 
@@ -155,7 +155,8 @@ class Herald(Mask):
     def __init__(self, encoding: Encoding, modes: Iterable[int] | None = None) -> None:
         dark = list(range(1, checked_encoding(encoding).modes))
         watched = dark if modes is None else _modes(encoding, modes)
-        label = "Dark?" if watched == dark else f"In {','.join(map(str, watched))}?"
+        names = {(0,): "Bright?", tuple(dark): "Dark?"}
+        label = names.get(tuple(watched), f"In {','.join(map(str, watched))}?")
         mask = _mask(encoding, watched, "modes", 0)
         super().__init__("ifloc_herald", label, encoding, mask, Wiring(fresh=True))
 

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-13
 
 
 class NaimarkGate(Gate):
-    """The Naimark dilation of a POVM on a path register, followed by any ancillas in |0⟩.
+    """The Naimark dilation of a POVM on a path register, followed by any ancillas in ``|0⟩``.
 
     Measure all its qubits, and give the number they spell to :meth:`outcome`.
 

@@ -15,10 +15,10 @@ _FRESH = Wiring(fresh=True)
 class Recycling(Instruction):
     """Send the photon through multiport, absorber and inverse multiport while it comes out bright.
 
-    The qubits are the path register, which starts in mode 0, and then three in |0⟩: the absorbed
-    flag, the dark flag and a scratch qubit. Read the absorbed flag first. If only the dark one is
-    up, the register holds the dark state, ready for a readout. This form needs no control flow,
-    and its width does not depend on the number of passes.
+    The qubits are the path register, which starts in mode 0, and then three in ``|0⟩``: the
+    absorbed flag, the dark flag and a scratch qubit. Read the absorbed flag first. If only the dark
+    one is up, the register holds the dark state, ready for a readout. This form needs no control
+    flow, and its width does not depend on the number of passes.
 
     Args:
         absorber: The object in the interferometer.
