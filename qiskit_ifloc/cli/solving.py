@@ -26,6 +26,7 @@ def optimize(
     saturation: Annotated[
         bool, Option("--saturation", help="Find where more uses stop paying.")
     ] = False,
+    gain: Annotated[float | None, Option(help="What --saturation deems no gain.")] = None,
     tradeoff: Annotated[bool, Option("--tradeoff", help="Solve for every background.")] = False,
     epsilon: shared.Epsilon = None,
     false_report_cost: Annotated[
@@ -47,6 +48,8 @@ def optimize(
         raise ValueError("Give --uses K, or else one of --success P and --saturation.")
     if tradeoff and (uses is None or given(context, "epsilon", "out")):
         raise ValueError("--tradeoff needs --uses, and takes neither --epsilon nor --out.")
+    if gain is not None and not saturation:
+        raise ValueError("--gain belongs to --saturation: add that, or drop it.")
     settings = given(
         context, "epsilon", "false_report_cost", "method", "solver", "tolerance", "truncate"
     )
@@ -56,4 +59,4 @@ def optimize(
     elif success is not None:
         output.deliver(ifl.optimization.fewest_uses(chosen, success, **settings))
     else:
-        output.deliver(ifl.optimization.saturation(chosen, **settings))
+        output.deliver(ifl.optimization.saturation(chosen, **settings, **given(context, "gain")))

@@ -119,17 +119,18 @@ def check_width(apparatus: Apparatus, target: Target) -> None:
 def transpile(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     """Lay out and route as level 2 does, but optimize as level 1, which never rounds an angle."""
 
-    def attempt(seed: int) -> QuantumCircuit:
+    def attempt(seed: int, guide: Target) -> QuantumCircuit:
         passes = generate_preset_pass_manager(
-            2, target=target, init_method="ifloc", seed_transpiler=seed
+            2, target=guide, init_method="ifloc", seed_transpiler=seed
         )
         passes.optimization = gentle
         return passes.run(circuit)
 
     gentle = generate_preset_pass_manager(1, target=target).optimization
-    attempts = [attempt(0)]
+    attempts = [attempt(0, target)]
     if attempts[0].layout is not None and targets.two_qubit_gates(attempts[0]) <= _SHORT:
-        attempts += map(attempt, range(1, _ROUTINGS))
+        guide = targets.with_dephasing(target, targets.duration(attempts[0], target))
+        attempts += [attempt(seed, guide) for seed in range(_ROUTINGS)]
     best = min(
         attempts, key=lambda each: (targets.two_qubit_gates(each), targets.infidelity(each, target))
     )

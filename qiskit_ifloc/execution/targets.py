@@ -1,11 +1,12 @@
 """What a transpiled circuit asks of its target, and what it costs there."""
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
+from qiskit.transpiler import InstructionProperties, Target
 
 Placed = tuple[Any, tuple[int, ...]]
 
@@ -73,3 +74,17 @@ def duration(circuit: QuantumCircuit, target: Target) -> float:
         end = start + _property(target, operation.name, qubits, "duration")
         clock.update(dict.fromkeys(qubits, end))
     return max(clock.values(), default=0.0)
+
+
+def with_dephasing(target: Target, seconds: float) -> Target:
+    """Return a target whose readout errors include dephasing, which layout passes cannot see."""
+    if not target.qubit_properties or "measure" not in target.operation_names:
+        return target
+    charged = copy.deepcopy(target)
+    for qubits, properties in target["measure"].items():
+        time = qubits and target.qubit_properties[qubits[0]].t2
+        if time and properties is not None:
+            error = min(1.0, (properties.error or 0) + 0.5 * seconds / time)
+            update = InstructionProperties(properties.duration, error)
+            charged.update_instruction_properties("measure", qubits, update)
+    return charged

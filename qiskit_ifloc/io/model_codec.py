@@ -1,7 +1,8 @@
 """Devices and strategies, to and from plain JSON values."""
 
+from collections.abc import Callable
 from dataclasses import fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from qiskit_ifloc.model.labelled_device import LabelledDevice
 from qiskit_ifloc.model.path_device import PathDevice
 
 Json = dict[str, Any]
+T = TypeVar("T")
 
 _STEPS: dict[str, Any] = {
     "attenuate": model.Attenuate,
@@ -62,6 +64,11 @@ def decode_value(value: Any) -> Any:
     if not np.isfinite(array).all():
         raise ValueError("an array holds NaN or infinity")
     return array
+
+
+def optional(convert: Callable[[Any], T], value: Any) -> T | None:
+    """Convert a value that may be null, and only null: an empty list there is damage."""
+    return None if value is None else convert(value)
 
 
 def encode_device(device: Device) -> Json:

@@ -15,6 +15,7 @@ from qiskit_ifloc.io.model_codec import (
     encode_device,
     encode_strategy,
     encode_value,
+    optional,
 )
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optimization import Optimum
@@ -30,7 +31,7 @@ def encode_optimum(optimum: Optimum) -> Json:
         **{name: getattr(optimum, name) for name in plain},
         "false_report": None if math.isnan(optimum.false_report) else optimum.false_report,
         "device": encode_device(optimum.device),
-        "strategy": optimum._strategy and encode_strategy(optimum._strategy),
+        "strategy": optional(encode_strategy, optimum._strategy),
         "factors": _encode_rows(optimum._factors),
         "certificate": {
             "method": certificate.method,
@@ -53,7 +54,7 @@ def decode_optimum(data: Json) -> Optimum:
         _checks.real("price", proof["price"]),
     )
     uses, factors = _checks.integer("uses", data["uses"]), _decode_rows(data["factors"])
-    strategy = data["strategy"] and decode_strategy(data["strategy"])
+    strategy = optional(decode_strategy, data["strategy"])
     if strategy:
         check_fit(strategy, device)
     elif len(factors) != uses + 1 or certificate.method != "symmetric":

@@ -26,6 +26,7 @@ from qiskit_ifloc.io.model_codec import (
     encode_device,
     encode_strategy,
     encode_value,
+    optional,
 )
 from qiskit_ifloc.model import Outcome
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical
@@ -121,9 +122,11 @@ def decode_job(data: Json) -> Job:
     parts = tuple(
         Part(
             _checks.integer("shots", part["shots"]),
-            part["job_id"] and str(part["job_id"]),
-            part["counts"]
-            and _decode_counts(part["counts"], len(hypotheses) + 2 * options.mitigate),
+            optional(str, part["job_id"]),
+            optional(
+                lambda rows: _decode_counts(rows, len(hypotheses) + 2 * options.mitigate),
+                part["counts"],
+            ),
         )
         for part in data["parts"] or [None]
     )
@@ -157,14 +160,14 @@ def _encode_experiment(experiment: Experiment) -> Json:
         "device": encode_device(experiment.device),
         **{name: getattr(experiment, name) for name in ("backend", "encoding", "noise", "drawn")},
         "fields": [_encode_field(field) for field in decoder.fields],
-        "dark_counts": decoder.dark_counts and _encode_field(decoder.dark_counts),
+        "dark_counts": optional(_encode_field, decoder.dark_counts),
     }
 
 
 def _decode_experiment(data: Json) -> Experiment:
     strategy, device = decode_strategy(data["strategy"]), decode_device(data["device"])
     check_fit(strategy, device)
-    clicks = data["dark_counts"] and _decode_field(data["dark_counts"])
+    clicks = optional(_decode_field, data["dark_counts"])
     decoder = Decoder(tuple(map(_decode_field, data["fields"])), clicks)
     backend, encoding, noise = (str(data[name]) for name in ("backend", "encoding", "noise"))
     drawn = _checks.boolean("drawn", data["drawn"])

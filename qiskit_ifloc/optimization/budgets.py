@@ -63,15 +63,17 @@ def fewest_uses(device: Device, success: float, *, max_uses: int = 1000, **optio
 
 
 def saturation(
-    device: Device, gain: float = 1e-6, *, max_uses: int = 1000, **options: Any
+    device: Device, gain: float = 1e-4, *, max_uses: int = 1000, **options: Any
 ) -> Optimum:
     """Return the optimum with the fewest uses past which at most ``gain`` is to be had.
 
+    With a rail the optimum rises for ever, ever more slowly. Its limit is taken to be where
+    doubling the uses gains a tenth of ``gain``.
     Other keywords, such as ``epsilon``, go to :func:`optimize`.
     """
     gain = _checks.real("gain", gain, 1e-9, 1)
     curve = _Curve(device, max_uses, options)
-    uses, ended = curve.climb(2.0, gain / 2)
+    uses, ended = curve.climb(2.0, gain / 10)
     if not ended:
         raise ValueError(
             f"The optimum still rises at {uses} uses, as it always may without loss: add loss, or "

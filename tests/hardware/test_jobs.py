@@ -56,7 +56,7 @@ def test_suppression_keeps_the_rates(option):
     )
     assert result.success.value == pytest.approx(27 / 128, abs=0.025)
     # Decoupling makes idle times explicit, and only then does the simulation let qubits decay.
-    assert result.false_report.value < (0.02 if option == "twirling" else 0.07)
+    assert result.false_report.value < 0.04
     assert option.replace("_", " ") in str(result)
 
 
