@@ -10,6 +10,8 @@ from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.labelled_device import LabelledDevice, subject
 from qiskit_ifloc.model.physical import comb_survival, positive_part
 
+MAX_SLOTS = 16
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CombDevice(LabelledDevice):
@@ -18,6 +20,12 @@ class CombDevice(LabelledDevice):
     slots: Any = 1
     dimensions: Any = None
     """(outputs, inputs) of each slot."""
+
+    def __post_init__(self) -> None:
+        outputs, inputs = (_checks.integer("A dimension", each) for each in self.dimensions)
+        slots = _checks.integer("slots", self.slots, 1, MAX_SLOTS)
+        self._settle(slots=slots, dimensions=(outputs, inputs))
+        super().__post_init__()
 
     def _checked(self, label: Hypothesis, value: Any) -> np.ndarray:
         name = subject("comb", label)

@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import physical
-from qiskit_ifloc.model.comb_device import CombDevice
+from qiskit_ifloc.model.comb_device import MAX_SLOTS, CombDevice
 from qiskit_ifloc.model.hypotheses import EMPTY, Priors
 from qiskit_ifloc.model.kraus_device import KrausDevice
 from qiskit_ifloc.model.labelled_device import labelled, subject
@@ -67,7 +67,7 @@ def comb_device(
     output_modes: int | None,
 ) -> CombDevice:
     """Build a device with memory."""
-    slots = _checks.integer("slots", slots, 1, 16)
+    slots = _checks.integer("slots", slots, 1, MAX_SLOTS)
     dimensions = []
 
     def fit(name: str, value: Any) -> Fit:
