@@ -13,10 +13,10 @@ def ibm_module(name: str = "qiskit_ibm_runtime") -> ModuleType:
     """Import a module of the ``ibm`` extra."""
     try:
         return import_module(name)
-    except ImportError:
+    except ImportError as error:
         raise ValueError(
-            "Backends need the ibm extra: install it with pip install '.[ibm]' in a clone of "
-            "qiskit-ifloc."
+            f"Backends need the ibm extra ({error}): install it with pip install '.[ibm]' in a "
+            "clone of qiskit-ifloc."
         ) from None
 
 

@@ -85,6 +85,6 @@ def _encode_rows(rows: Sequence[Sequence[np.ndarray]]) -> list[list[Any]]:
 
 def _decode_rows(rows: list[list[Any]]) -> list[list[np.ndarray]]:
     found = [[decode_value(matrix) for matrix in row] for row in rows]
-    if any(np.ndim(matrix) != 2 for row in found for matrix in row):
+    if any(getattr(matrix, "ndim", None) != 2 for row in found for matrix in row):
         raise ValueError("the certificate holds something other than matrices")
     return found
