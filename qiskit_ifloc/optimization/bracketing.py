@@ -1,5 +1,6 @@
 """Solving a program until its bracket closes."""
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ Solve = Callable[[Chain, str, float], Solution]
 
 _SLOW = 1_000_000
 """Past this many coefficients a solve takes seconds, so retries are few and aim less high."""
+
+_SNOWBALLED = 1e6
 
 
 class Try(NamedTuple):
@@ -77,7 +80,7 @@ def bracket(
         try:
             attempts.append(_attempt(chain, *scales, solve, solver, accuracy))
         except SolverFailure as failure:
-            failures.append(f"{failure}, so another attempt took over.")
+            failures.append(f"{failure}.")
             continue
         primal, dual = max(attempts, key=_by_lower), min(attempts, key=lambda each: each.upper)
         # A small optimum needs as many significant digits as a large one.
@@ -117,13 +120,22 @@ def _attempt(
 ) -> Attempt:
     scaled = chain.rescaled(norms, value)
     solution = solve(scaled, solver, accuracy)
-    # Repairing in the rescaled program costs least; the bound itself is taken in the original.
-    _, repaired = upper_bound(scaled, solution.multipliers, solution.price)
-    multipliers = [
-        [value * matrix / np.outer(norm, norm) for matrix, norm in zip(*stage, strict=True)]
-        for stage in zip(repaired, norms, strict=True)
-    ]
-    upper, _ = upper_bound(chain, multipliers, solution.price)
+
+    def bound(found: list[Nodes]) -> tuple[float, list[Nodes]]:
+        unscaled = [
+            [value * matrix / np.outer(norm, norm) for matrix, norm in zip(*stage, strict=True)]
+            for stage in zip(found, norms, strict=True)
+        ]
+        return upper_bound(chain, unscaled, solution.price)
+
+    # Repairing in the rescaled program first spares small variables, but over many uses its
+    # shifts can snowball, which in the original program they cannot.
+    candidates = [solution.multipliers]
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        rough, repaired = upper_bound(scaled, solution.multipliers, solution.price)
+        if abs(rough) < _SNOWBALLED:
+            candidates.append(repaired)
+    upper, multipliers = min(map(bound, candidates), key=lambda pair: pair[0])
     return Attempt(solver, scaled, norms, value, realize(scaled, solution), upper, multipliers)
 
 

@@ -74,6 +74,8 @@ class Chain:
         start: A factor Ψ, with G = Ψ†Ψ, of each first node.
         targets: For each report, its inputs and its factor F.
         empty: The empty device's branches, as columns of coordinates in the last node 0.
+        metrics: For each node, a positive M such that Σ tr(G M) never grows in a use; the
+            identity if not given.
     """
 
     start: Nodes
@@ -81,6 +83,7 @@ class Chain:
     targets: list[tuple[list[Port], np.ndarray]]
     empty: np.ndarray
     goal: Goal
+    metrics: list[Nodes] | None = None
 
     @cached_property
     def sizes(self) -> list[list[int]]:
@@ -160,6 +163,7 @@ class Chain:
             targets=targets,
             empty=empty,
             goal=self.goal._replace(epsilon=epsilon),
+            metrics=None,
         )
 
     def scaled(self, solution: Solution, scales: list[Nodes]) -> Solution:

@@ -67,9 +67,19 @@ def solve_choi(device: Device, uses: int, goal: Goal, solver: str, tolerance: fl
 
     problem = cp.Problem(cp.Maximize(objective), constraints + normalizations + limits)
     solvers.solve(problem, solver, tolerance)
-    return Solution(
-        [[root(np.asarray(matrix.value))] for matrix in causal],
-        [root(element.value) for element in elements],
-        [[np.atleast_2d(constraint.dual_value)] for constraint in normalizations],
-        float(limits[0].dual_value) if limits else 0.0,
-    )
+    price = float(limits[0].dual_value) if limits else 0.0
+    causal_values = [np.asarray(matrix.value) for matrix in causal]
+    grams = [np.ones((1, 1)), *(np.kron(np.eye(outputs), matrix) for matrix in causal_values)]
+    worth = float(objective.value) - price * (goal.epsilon or 0)
+    multipliers = [
+        [_rescaled(np.atleast_2d(constraint.dual_value), gram, worth)]
+        for constraint, gram in zip(normalizations, grams, strict=True)
+    ]
+    reports = [root(element.value) for element in elements]
+    return Solution([[root(matrix)] for matrix in causal_values], reports, multipliers, price)
+
+
+def _rescaled(multiplier: np.ndarray, gram: np.ndarray, worth: float) -> np.ndarray:
+    """Some releases of cvxpy halve a complex dual. At the optimum, Tr(G Λ) tells by how much."""
+    found = np.vdot(gram, multiplier).real
+    return multiplier * 2.0 ** round(np.log2(worth / found)) if worth * found > 0 else multiplier

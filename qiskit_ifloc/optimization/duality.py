@@ -9,7 +9,7 @@ def upper_bound(chain: Chain, multipliers: list[Nodes], price: float) -> tuple[f
     """Return a bound that no strategy exceeds, and the feasible multipliers that prove it.
 
     The bound holds whatever the multipliers are. Walking backwards, each Λ is shifted by the least
-    multiple of the identity that makes it dominate what comes after it: first every report's
+    multiple of the metric that makes it dominate what comes after it: first every report's
     score, and then the next Λ, pulled back through each cone. So tr(G Λ) bounds all that can still
     be gained from G, and the first G is known.
     """
@@ -19,17 +19,18 @@ def upper_bound(chain: Chain, multipliers: list[Nodes], price: float) -> tuple[f
         (inputs, target @ target.conj().T - charge * empty @ empty.conj().T)
         for inputs, target, empty in chain.reports
     ]
+    metrics = chain.metrics or [[np.eye(size) for size in sizes] for sizes in chain.sizes]
     feasible: list[Nodes] = []
-    for guess, cones in zip(multipliers[::-1], [*chain.uses[::-1], []], strict=True):
+    stages = zip(multipliers, metrics, [[], *chain.uses], strict=True)
+    for guess, metric, cones in reversed(list(stages)):
         guess = [(matrix + matrix.conj().T) / 2 for matrix in guess]
-        lifts = np.full(len(guess), -np.inf)
+        shifts = np.full(len(guess), -np.inf)
         for inputs, demand in demands:
+            whitening = np.linalg.inv(np.linalg.cholesky(pulled(inputs, metric)))
+            excess = whitening @ (demand - pulled(inputs, guess)) @ whitening.conj().T
             nodes = [node for node, _ in inputs]
-            excess = np.linalg.eigvalsh(demand - pulled(inputs, guess))[-1]
-            lifts[nodes] = np.maximum(lifts[nodes], excess)
-        feasible.append(
-            [each + lift * np.eye(len(each)) for each, lift in zip(guess, lifts, strict=True)]
-        )
+            shifts[nodes] = np.maximum(shifts[nodes], np.linalg.eigvalsh(excess)[-1])
+        feasible.append([a + shift * m for a, shift, m in zip(guess, shifts, metric, strict=True)])
         demands = [(cone.inputs, pulled(cone.outputs, feasible[-1])) for cone in cones]
     bound = np.trace(pulled(enumerate(chain.start), feasible[-1])).real
     return float(bound + price * (chain.goal.epsilon or 0)), feasible[::-1]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_ifloc.optimization.chain import Chain, Goal, Nodes, Port, Solution, null_space, root
+from qiskit_ifloc.optimization.chain import Chain, Nodes, Port, Solution, root
 
 
 class Realized(NamedTuple):
@@ -36,16 +36,18 @@ def realize(chain: Chain, solution: Solution) -> Realized:
     rests = leftovers(chain, nodes[-1], solution.reports)
     ports = [inputs for inputs, _ in chain.targets]
     ports += [rest.inputs for rest in chain.reports[-len(rests) :]]
-    dark = dark_subspace(nodes[-1][0], chain)
-    silenced = [dark @ (dark.conj().T @ nodes[-1][0]), *nodes[-1][1:]]
-    reports = _shared_out(nodes[-1], ports, solution.reports + rests, silenced)[: -len(rests)]
+    wanted = solution.reports + rests
+    reports = _shared_out(nodes[-1], ports, wanted)[: -len(rests)]
+    if chain.goal.epsilon is not None:
+        pairs = zip(reports, ports, strict=False)
+        leaking = np.vstack([factor @ chain.empty_in(inputs) for factor, inputs in pairs])
+        quiet = [quieting(nodes[-1][0], leaking, chain) @ nodes[-1][0], *nodes[-1][1:]]
+        reports = _shared_out(nodes[-1], ports, wanted, quiet)[: -len(rests)]
     success = false_report = 0.0
     for (inputs, target), factor in zip(chain.targets, reports, strict=True):
         success += float(np.linalg.norm(factor @ target) ** 2)
         false_report += float(np.linalg.norm(factor @ chain.empty_in(inputs)) ** 2)
-    share = allowed_share(chain.goal, false_report)
-    exact = solution._replace(cones=cones, reports=[np.sqrt(share) * each for each in reports])
-    return Realized(exact, share * success, share * false_report, nodes)
+    return Realized(solution._replace(cones=cones, reports=reports), success, false_report, nodes)
 
 
 def leftovers(chain: Chain, nodes: Nodes, reports: list[np.ndarray]) -> list[np.ndarray]:
@@ -58,18 +60,32 @@ def leftovers(chain: Chain, nodes: Nodes, reports: list[np.ndarray]) -> list[np.
     return [root(gram) for gram in grams]
 
 
-def dark_subspace(states: np.ndarray, chain: Chain) -> np.ndarray:
-    """Return a basis of where reports may lie: with ε = 0, orthogonal to the empty device."""
-    if chain.goal.epsilon != 0:
+def quieting(states: np.ndarray, leaking: np.ndarray, chain: Chain) -> np.ndarray:
+    """Return a filter to put before the measurement, so that it keeps to ε exactly.
+
+    It damps each direction as far as the empty device fills it, which costs far less success than
+    withholding reports at random. For ε = 0 it is a projector.
+
+    Args:
+        states: The final vectors of node 0.
+        leaking: The amplitude of each report (rows) for each branch of the empty device.
+    """
+    basis, sizes, turn = np.linalg.svd(states @ chain.empty, full_matrices=False)
+    leaks = np.linalg.norm(leaking @ turn.conj().T, axis=0) ** 2
+    epsilon, filled = chain.goal.epsilon, sizes / (sizes.max(initial=0) or 1)
+    if epsilon is None or (epsilon and leaks.sum() <= epsilon):
         return np.eye(len(states))
-    # A direction that the empty device fills to under 1e-7 in amplitude is the solver's rounding.
-    return null_space((states @ chain.empty).conj().T, 1e-7)
-
-
-def allowed_share(goal: Goal, false_report: float) -> float:
-    """Return the share of its reports that a strategy may keep, to stay within a positive ε."""
-    epsilon = goal.epsilon
-    return epsilon / false_report if epsilon and false_report > epsilon else 1.0
+    # A direction that is filled to under 1e-7 in amplitude is the solver's rounding.
+    passed = 1.0 * (filled <= 1e-7)
+    low, high = -40.0, 80.0
+    while epsilon and high - low > 1e-12:
+        middle = (low + high) / 2
+        trial = 1 / (1 + np.exp(middle) * filled**2)
+        if leaks @ trial**2 > epsilon:
+            low = middle
+        else:
+            high, passed = middle, trial
+    return np.eye(len(states)) - (basis * (1 - passed)) @ basis.conj().T
 
 
 def _shared_out(

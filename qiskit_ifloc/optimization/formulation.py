@@ -9,6 +9,7 @@ import numpy as np
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.comb_device import CombDevice
 from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.model.physical import survival
 from qiskit_ifloc.optimization.branches import (
     Branches,
     Entries,
@@ -62,6 +63,8 @@ def formulate(
     if method == "auto":
         general = "choi" if isinstance(device, CombDevice) else "branch"
         method = "symmetric" if is_reducible(device) else general
+    if goal.epsilon and goal.epsilon >= _empty_survival(device) ** uses:
+        goal = goal._replace(epsilon=None)  # it cannot bind, and would dwarf a tiny objective
     if method == "symmetric":
         return _symmetric(device, uses, goal)
     if method == "choi":
@@ -79,6 +82,14 @@ def formulate(
     return branch_formulation(device, entries, uses, goal, bases)
 
 
+def _empty_survival(device: Device) -> float:
+    """The most that the empty device passes in one use."""
+    if isinstance(device, PathDevice):
+        rail = device.rail_transmissivity * device.reference_rail
+        return float(max(device.transmissivity.max(), rail))
+    return 1.0 if isinstance(device, CombDevice) else survival(device.kraus(()))
+
+
 def branch_formulation(
     device: Device,
     entries: Entries,
@@ -88,8 +99,7 @@ def branch_formulation(
 ) -> Formulation:
     """Build the branch program, whatever its size."""
     built = branch_program(device, entries, uses, goal, bases)
-    stacks = (device.kraus(case).reshape(-1, device.modes) for case in device._cases())
-    passed = max(float(np.linalg.norm(stack, 2)) for stack in stacks)
+    passed = math.sqrt(max(survival(device.kraus(case)) for case in device._cases())) or 1.0
     scales = [max(passed**use, 1e-100) for use in range(uses + 1)]
     norms = [[np.full(sizes[0], s)] for sizes, s in zip(built.chain.sizes, scales, strict=True)]
     neglected = uses * float(device.priors @ entries.dropped[: device.num_hypotheses])

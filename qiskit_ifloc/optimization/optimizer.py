@@ -71,7 +71,7 @@ def optimize(
     with _progress.progress("Optimizing", enabled=progress), _thread_pools().limit(limits=1):
         primal, dual, failures = _solve(device, program, solver, tolerance)
         exact = _exact(device, program, primal, goal)
-        if program.neglected and goal.epsilon and exact is not None:
+        if program.neglected and program.chain.goal.epsilon and exact is not None:
             exact = _with_room(device, program, exact, solver, tolerance)
     if exact is None:
         rates = [primal.value * rate for rate in primal.realized[1:3]]

@@ -18,10 +18,9 @@ from qiskit_ifloc.model import (
 )
 from qiskit_ifloc.optimization.chain import Chain, Goal, Solution, real_if_possible
 from qiskit_ifloc.optimization.feasibility import (
-    allowed_share,
-    dark_subspace,
     leftovers,
     procrustes,
+    quieting,
 )
 from qiskit_ifloc.optimization.rank import reduced, trimmed
 
@@ -91,16 +90,16 @@ def _measurement(
     span, within = np.linalg.qr(states)
     wanted = np.vstack([*reports, *leftovers(chain, [within], reports)])
     names = [name for name, rows in zip(device.hypotheses, reports, strict=True) for _ in rows]
-    dark = dark_subspace(within, chain)
-    bras = procrustes(wanted, within)[: len(names)] @ dark @ (span @ dark).conj().T
+    bras = procrustes(wanted, within)[: len(names)]
+    bras = bras @ quieting(within, bras @ within @ chain.empty, chain) @ span.conj().T
     return Measure(names, bras.conj()) if names else Measure([None], np.zeros((1, len(states))))
 
 
 def _within_epsilon(exact: Evaluation, goal: Goal) -> Evaluation:
-    """Withhold just enough reports, at random, to respect the limit exactly."""
-    share = allowed_share(goal, exact.false_report)
+    """Withhold reports at random, for what rounding or truncated Kraus terms add past the limit."""
     *steps, last = exact.strategy.steps
-    if share == 1 or not isinstance(last, Measure):
+    if not goal.epsilon or exact.false_report <= goal.epsilon or not isinstance(last, Measure):
         return exact
+    share = goal.epsilon / exact.false_report
     quieter = Measure(last.reports, last.vectors * np.sqrt(share * (1 - 1e-13)))
     return evaluate(replace(exact.strategy, steps=[*steps, quieter]), exact.device)

@@ -98,7 +98,13 @@ class Levels:
         last, roots = self.coordinates(uses), np.sqrt(self.shares(uses))
         target = np.concatenate([roots[0] * last.sum(axis=1), roots[1:]])[:, np.newaxis]
         inputs = list(enumerate(selections([len(last), *[1] * (len(roots) - 1)])))
-        return Chain([np.ones((1, 1))], stages, [(inputs, target)], last[:, :1], goal)
+        metrics = [self._survival(use) for use in range(uses + 1)]
+        return Chain([np.ones((1, 1))], stages, [(inputs, target)], last[:, :1], goal, metrics)
+
+    def _survival(self, uses: int) -> Nodes:
+        """The survival without absorbers plus that with them: |e|² + |e + δ|² + Σ weights."""
+        vectors = self.coordinates(uses) @ np.array([[1, 1], [0, 1]])
+        return [vectors @ vectors.conj().T, *[np.ones((1, 1))] * (self.count(uses) - 1)]
 
     def typical_value(self, uses: int) -> float:
         """Estimate the optimum's order of magnitude."""

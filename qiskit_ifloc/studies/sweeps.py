@@ -158,7 +158,9 @@ def _locally(tasks: dict[int, Task]) -> Generator[tuple[int, Point], None, None]
         elapsed = time.monotonic() - started
         worthwhile = done and min(elapsed, elapsed / done * len(waiting) / 2) > _STARTUP / 2
         if worthwhile and min(len(waiting), loky.cpu_count()) > 1:
-            pool = loky.ProcessPoolExecutor(min(len(waiting), loky.cpu_count()), env=_ONE_THREAD)
+            # The timeout ends idle workers, should this process be killed before it can.
+            workers = min(len(waiting), loky.cpu_count())
+            pool = loky.ProcessPoolExecutor(workers, timeout=10, env=_ONE_THREAD)
             try:
                 yield from _through(pool, waiting)
             finally:

@@ -50,7 +50,7 @@ def test_the_exact_values(rail, uses, value, method, solver):
     )
     assert value - 1e-9 < best.lower <= value + 1e-14
     assert value - 1e-14 <= best.upper < value + 1e-9
-    assert best.solver == solver.upper()
+    assert not best.notes
     assert best.strategy.memory <= 2
 
 

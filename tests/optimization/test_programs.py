@@ -67,6 +67,20 @@ def test_the_symmetric_and_branch_programs_agree(size, rail, t, tau, uses, goal)
     assert reduced.recheck()
 
 
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+def test_the_named_solver_is_the_one_that_runs(solver):
+    device = Device.multipath(3, 1, True, [1, 0.9, 0.8])
+    best = ifl.optimize(device, 2, solver=solver, tolerance=1e-6)
+    assert (best.solver, best.gap < 1e-6) == (solver, True)
+
+
+def test_a_tiny_background_keeps_a_narrow_bracket():
+    epsilon = 1e-4
+    best = ifl.optimize(random_device(np.random.default_rng(1), empty_count=2), 2, epsilon)
+    assert best.gap < 1e-7
+    assert best.false_report <= epsilon
+
+
 def test_one_use_discrimination_of_two_unitaries():
     angle = 0.8
     device = Device.from_kraus({"a": np.eye(2), "b": np.diag([1, np.exp(1j * angle)])})

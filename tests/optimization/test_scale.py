@@ -20,9 +20,24 @@ def test_large_symmetric_devices_close_their_brackets(paths, absorbers, uses):
     assert assisted.upper >= alone.lower
 
 
+@pytest.mark.parametrize("goal", [{"epsilon": 0.2}, {"false_report_cost": 3.4}])
+def test_the_certificate_of_a_phase_object_survives_many_uses(goal):
+    best = ifl.optimize(Device.multipath(14, 2, True, 0.9, -1), 60, **goal)
+    assert best.gap < 1e-7
+    assert best.recheck()
+
+
 def test_a_rail_helps_even_a_thousand_paths():
     alone, assisted = (ifl.optimize(Device.multipath(1000, 1, rail), 100) for rail in (False, True))
     assert assisted.lower > alone.upper
+
+
+@pytest.mark.parametrize("method", ["symmetric", "branch"])
+def test_a_background_that_the_loss_cannot_reach_is_no_limit(method):
+    lossy = ifl.optimize(Device.multipath(2, transmissivity=0.1), 20, 0.01, method=method)
+    free = ifl.optimize(Device.multipath(2), 20, 1)
+    assert (lossy.lower, lossy.upper) == pytest.approx([1e-20 * free.lower] * 2, rel=1e-6, abs=0)
+    assert lossy.recheck()
 
 
 def test_unassisted_loss_only_scales_the_value_however_small_it_gets():
