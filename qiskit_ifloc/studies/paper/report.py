@@ -51,9 +51,8 @@ class Reproduction(Displayed):
         ]
         verdict = "Every probability agrees" if self.agrees else "Some values DO NOT agree"
         header = ("table", "values", "disagree", "worst probability off by")
-        return Table(
-            "The paper's tables", header, rows, [f"{verdict} with the paper to {TOLERANCE:g}."]
-        )
+        note = f"{verdict} with the paper to {TOLERANCE:g}, beyond the rounding of its last digit."
+        return Table("The paper's tables", header, rows, [note])
 
 
 def reproduce(folder: Path) -> Reproduction:
