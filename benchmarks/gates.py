@@ -19,9 +19,9 @@ def generic_count(strategy: Strategy, device: Device) -> int:
     from qiskit.circuit.library import UnitaryGate
     from qiskit.quantum_info import Operator
 
-    from qiskit_ifloc.circuits.apparatus import Apparatus, Style
-    from qiskit_ifloc.circuits.masks import Mask
-    from qiskit_ifloc.execution.backends import find_backend
+    from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
+    from qiskit_ifloc.circuits.instructions.masks import Mask
+    from qiskit_ifloc.execution.hardware.backends import find_backend
 
     source = Apparatus(strategy, device, Style(flags="fresh")).circuit((1,))
     circuit = source.copy_empty_like()
@@ -42,7 +42,9 @@ def generic_count(strategy: Strategy, device: Device) -> int:
 
 
 def count(paths: int, most: int) -> Finding:
-    backend, dry_run = ifl.execution.backends.find_backend("fake_kingston"), ifl.execution.dry_run
+    from qiskit_ifloc.execution.hardware.backends import find_backend
+
+    backend, dry_run = find_backend("fake_kingston"), ifl.execution.dry_run
     plan, seconds = timed(lambda: dry_run(*experiment(paths), backend))
     detail = f"{plan.two_qubit_gates} CZ; generic route {generic_count(*experiment(paths))}"
     return Finding(seconds, detail, plan.two_qubit_gates <= most)

@@ -21,8 +21,8 @@ def versus(
 
 def choi(paths: int, uses: int) -> Finding:
     """Our solve, with strategy and certificate, against one bare Choi solve by SCS at 1e-6."""
-    from qiskit_ifloc.optimization.chain import Goal
-    from qiskit_ifloc.optimization.choi import solve_choi
+    from qiskit_ifloc.optimization.programs.chain import Goal
+    from qiskit_ifloc.optimization.solving.choi import solve_choi
 
     device, optimize = Device.multipath(paths), warmed()
     ours = timed(lambda: optimize(device, uses).lower, 5)
@@ -65,11 +65,11 @@ def readout(paths: int, absorbers: int) -> Finding:
 
 def solver(name: str, device: Device, uses: int) -> Finding:
     """One solve of the branch program by Clarabel, and by another solver."""
-    from qiskit_ifloc.optimization import lmi
-    from qiskit_ifloc.optimization.chain import Goal
-    from qiskit_ifloc.optimization.duality import upper_bound
-    from qiskit_ifloc.optimization.feasibility import realize
-    from qiskit_ifloc.optimization.formulation import formulate
+    from qiskit_ifloc.optimization.programs.chain import Goal
+    from qiskit_ifloc.optimization.programs.formulation import formulate
+    from qiskit_ifloc.optimization.solving import lmi
+    from qiskit_ifloc.optimization.solving.duality import upper_bound
+    from qiskit_ifloc.optimization.solving.feasibility import realize
 
     def gap(choice: str) -> float:
         solution = lmi.solve_chain(chain, choice, 1e-9)

@@ -51,7 +51,7 @@ def zeno_shot_by_shot() -> Finding:
     from qiskit import transpile
     from qiskit_aer import AerSimulator
 
-    from qiskit_ifloc.circuits.apparatus import Apparatus, Style
+    from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
 
     ours, simulator = zeno_seconds(10), AerSimulator(method="statevector")
     apparatus = Apparatus(protocols.zeno(ZENO, 10), ZENO, Style(flags="reset"))

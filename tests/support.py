@@ -10,7 +10,7 @@ from scipy.stats import unitary_group
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import model
-from qiskit_ifloc.execution.backends import find_backend
+from qiskit_ifloc.execution.hardware.backends import find_backend
 from qiskit_ifloc.model.outcomes import Columns
 
 DENSITY = AerSimulator(method="density_matrix")

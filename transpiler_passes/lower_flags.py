@@ -9,7 +9,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target, TransformationPass
 from qiskit.transpiler.passes import Decompose
 
-from qiskit_ifloc.circuits.flagged import Flagged
+from qiskit_ifloc.circuits.instructions.flagged import Flagged
 
 
 class LowerAbsorbers(TransformationPass):

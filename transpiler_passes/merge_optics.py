@@ -7,7 +7,7 @@ from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import TransformationPass
 
 from qiskit_ifloc.circuits import BinaryEncoding, IsometryGate, MultiportGate, RotationGate
-from qiskit_ifloc.circuits.optics import givens_network
+from qiskit_ifloc.circuits.instructions.optics import givens_network
 from transpiler_passes._wires import following, identity, replace
 
 Optic = MultiportGate | RotationGate

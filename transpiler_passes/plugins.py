@@ -12,9 +12,9 @@ from qiskit.transpiler.preset_passmanagers import generate_unroll_3q
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
 from qiskit_ifloc.circuits import IsometryGate
-from qiskit_ifloc.circuits.flagged import Flagged
-from qiskit_ifloc.circuits.multiplexer import MultiplexedRY
-from qiskit_ifloc.circuits.skeletons import append_multiplexer
+from qiskit_ifloc.circuits.instructions.flagged import Flagged
+from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY
+from qiskit_ifloc.circuits.instructions.skeletons import append_multiplexer
 from transpiler_passes.lower_flags import LowerAbsorbers, core, dilation, supports
 from transpiler_passes.merge_optics import MergeOptics
 from transpiler_passes.simplify_multiports import SimplifyMultiports

@@ -13,9 +13,9 @@ from qiskit.synthesis import qs_decomposition
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
 from qiskit_ifloc.circuits import IsometryGate
-from qiskit_ifloc.circuits.isometry import complete
-from qiskit_ifloc.circuits.masks import Mask
-from qiskit_ifloc.circuits.skeletons import unitary_skeleton
+from qiskit_ifloc.circuits.instructions.isometry import complete
+from qiskit_ifloc.circuits.instructions.masks import Mask
+from qiskit_ifloc.circuits.instructions.skeletons import unitary_skeleton
 from transpiler_passes._wires import following, identity, replace
 from transpiler_passes.fitting import Task, fit
 

@@ -10,7 +10,7 @@ from typer import Argument
 import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
 from qiskit_ifloc.cli.output import Output
-from qiskit_ifloc.io.disk import write_bytes
+from qiskit_ifloc.storage.disk import write_bytes
 
 
 def show(

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import qiskit_ifloc as ifl
-from qiskit_ifloc.io.disk import check_writable, write_bytes
-from qiskit_ifloc.io.files import check_saved_name
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import RATES
+from qiskit_ifloc.storage.disk import check_writable, write_bytes
+from qiskit_ifloc.storage.envelope import check_saved_name
 
 # The attributes that --json prints, by class. Names spare importing Qiskit to show an optimum.
 _KEYS = {

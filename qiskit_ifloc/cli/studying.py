@@ -13,7 +13,7 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc.cli import options as shared
 from qiskit_ifloc.cli.options import device_from, given, noise_from, parsed
 from qiskit_ifloc.cli.output import Output
-from qiskit_ifloc.io.disk import check_writable
+from qiskit_ifloc.storage.disk import check_writable
 
 Budget = Annotated[int, Option(help="The budget of uses.")]
 Shots = Annotated[int, Option(help="The shots for each hypothesis; 0 runs nothing.")]

@@ -1,12 +1,13 @@
 """Run strategies on Aer or on a backend, and set the sampled rates beside the exact ones."""
 
 from qiskit_ifloc.execution import noise
-from qiskit_ifloc.execution.calibration import calibrate
-from qiskit_ifloc.execution.jobs import Job, JobError, fetch
-from qiskit_ifloc.execution.options import HardwareOptions
-from qiskit_ifloc.execution.plan import Plan
-from qiskit_ifloc.execution.rates import Rate, Verdict
-from qiskit_ifloc.execution.result import Result
+from qiskit_ifloc.execution.calibration.calibrate import calibrate
+from qiskit_ifloc.execution.hardware.collecting import fetch
+from qiskit_ifloc.execution.hardware.jobs import Job, JobError
+from qiskit_ifloc.execution.hardware.options import HardwareOptions
+from qiskit_ifloc.execution.hardware.plan import Plan
+from qiskit_ifloc.execution.results.rates import Rate, Verdict
+from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.runner import dry_run, run
 
 __all__ = [

@@ -5,6 +5,7 @@ Add any of these to each other, and to one Aer ``NoiseModel`` of your own::
     noise_model = noise.phase_drift(0.1) + noise.dark_counts(1e-3) + my_model
 """
 
+import hashlib
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -48,9 +49,7 @@ class Noise:
     def __str__(self) -> str:
         terms = [f"{kind.replace('_', ' ')} {value:.12g}" for kind, value in sorted(self._terms)]
         if self._model is not None:
-            from qiskit_ifloc.execution.gate_noise import fingerprint
-
-            terms.append(f"NoiseModel {fingerprint(self._model)}")
+            terms.append(f"NoiseModel {_fingerprint(self._model)}")
         return ", ".join(terms)
 
     def __repr__(self) -> str:
@@ -79,6 +78,13 @@ def as_noise(value: "Noise | NoiseModel | None") -> Noise:
             f"noise_model must be an Aer NoiseModel or come from qiskit_ifloc.noise, not {value!r}."
         )
     return Noise(_model=value)
+
+
+def _fingerprint(model: "NoiseModel") -> str:
+    """Return a short digest that equal models share."""
+    errors = model.to_dict(serializable=True)["errors"]
+    parts = sorted(repr({k: v for k, v in error.items() if k != "id"}) for error in errors)
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
 
 
 def _chance(kind: str, probability: float) -> Noise:

@@ -4,17 +4,16 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from qiskit.providers import BackendV2
-from qiskit_aer import AerSimulator
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.execution import jobs
-from qiskit_ifloc.execution.backends import find_backend
-from qiskit_ifloc.execution.experiment import MAX_HYPOTHESES, MAX_SHOTS, checked_seed
-from qiskit_ifloc.execution.noise import Noise, as_noise
-from qiskit_ifloc.execution.options import HardwareOptions
-from qiskit_ifloc.execution.plan import Plan, make_plan
-from qiskit_ifloc.execution.result import Result
-from qiskit_ifloc.execution.simulation import simulate
+from qiskit_ifloc.execution.hardware.collecting import execute
+from qiskit_ifloc.execution.hardware.options import HardwareOptions
+from qiskit_ifloc.execution.hardware.plan import Plan, make_plan
+from qiskit_ifloc.execution.noise import Noise
+from qiskit_ifloc.execution.results.experiment import MAX_HYPOTHESES, MAX_SHOTS, checked_seed
+from qiskit_ifloc.execution.results.result import Result
+from qiskit_ifloc.execution.simulation.simulate import simulate
+from qiskit_ifloc.execution.venue import where_to_run
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
 
@@ -62,7 +61,7 @@ def run(
             )
         return simulate(strategy, device, noise, show_progress=progress, **settings)
     plan = make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
-    return jobs.execute(plan, job_file, progress)
+    return execute(plan, job_file, progress)
 
 
 def dry_run(
@@ -82,20 +81,6 @@ def dry_run(
     if found is None:
         raise ValueError("A dry run needs a backend, such as 'fake_kingston'.")
     return make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
-
-
-def where_to_run(
-    backend: BackendV2 | str | None, noise_model: "Noise | NoiseModel | None"
-) -> tuple[BackendV2 | None, Noise]:
-    """Return the backend, or None for Aer with its Kraus maps, and the noise for Aer."""
-    noise = as_noise(noise_model)
-    if backend is None or backend == "aer":
-        return None, noise
-    if isinstance(backend, AerSimulator) and "kraus" in backend.target.operation_names:
-        return None, noise + as_noise(backend.options.noise_model)
-    if noise_model is not None:
-        raise ValueError("A backend has its own noise: give either backend or noise_model.")
-    return find_backend(backend), noise
 
 
 def _settings(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qiskit_ifloc._display import plain
-from qiskit_ifloc.io.disk import FilePath, write_bytes
+from qiskit_ifloc.storage.disk import FilePath, write_bytes
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -5,22 +5,26 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from qiskit_ifloc.io.disk import FilePath
-from qiskit_ifloc.io.envelope import read_document, write_document
 from qiskit_ifloc.io.npz import read_npz
 from qiskit_ifloc.io.spreadsheet import read_spreadsheet
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.storage.disk import FilePath
+from qiskit_ifloc.storage.envelope import (
+    DATA_SUFFIXES,
+    SHEET_SUFFIXES,
+    decoded,
+    read_document,
+    write_document,
+)
 
 # Each kind, with its codec's module. They load on demand, since a device needs no Qiskit.
 _KINDS = {
-    "device": "model_codec",
-    "strategy": "model_codec",
-    "optimum": "optimum_codec",
-    "result": "run_codec",
-    "job": "run_codec",
+    "device": "storage.model_codec",
+    "strategy": "storage.model_codec",
+    "optimum": "optimization.codec",
+    "result": "execution.results.codec",
+    "job": "execution.hardware.job_file",
 }
-_SPREADSHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
-_DATA = (*_SPREADSHEETS, ".npz")
 
 
 def save(thing: Any, path: FilePath) -> None:
@@ -29,30 +33,17 @@ def save(thing: Any, path: FilePath) -> None:
     kind = next((each.__name__.lower() for each in ours if each.__name__.lower() in _KINDS), None)
     if kind is None:
         raise ValueError(f"A {type(thing).__name__} cannot be saved: give a {', '.join(_KINDS)}.")
-    check_saved_name(path)
     write_document(path, kind, _codec("encode", kind)(thing))
-
-
-def check_saved_name(path: FilePath) -> None:
-    """Refuse a name that belongs to measured data, which saving would destroy."""
-    if (suffix := Path(path).suffix.lower()) in _DATA:
-        raise ValueError(f"Saved files are JSON, not {suffix}: end the name in .json.")
 
 
 def load(path: FilePath) -> Any:
     """Read what :func:`save` wrote. A CSV or ``.npz`` file goes to :func:`read_device`."""
-    if Path(path).suffix.lower() in _DATA:
+    if Path(path).suffix.lower() in DATA_SUFFIXES:
         return read_device(path)
     kind, data = read_document(path)
     if kind not in _KINDS:
         raise ValueError(f"{path} holds a {kind!r}, which load does not read: see docs/files.md.")
-    try:
-        return _codec("decode", kind)(data)
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        cause = f"it lacks or misnames {error}" if isinstance(error, KeyError) else str(error)
-        raise ValueError(
-            f"{path} is a damaged {kind} ({cause.rstrip('.')}): restore it, or save it again."
-        ) from None
+    return decoded(path, kind, data, _codec("decode", kind))
 
 
 def read_device(path: FilePath, *, absorbers: int = 1, tolerance: float | None = None) -> Device:
@@ -64,7 +55,7 @@ def read_device(path: FilePath, *, absorbers: int = 1, tolerance: float | None =
         tolerance: For matrices, how far from physical they may be; see ``Device.from_kraus``.
     """
     suffix = Path(path).suffix.lower()
-    if suffix in _SPREADSHEETS:
+    if suffix in SHEET_SUFFIXES:
         return read_spreadsheet(path, absorbers)
     if absorbers != 1:
         raise ValueError(f"{path} fixes its own hypotheses: leave out absorbers.")
@@ -78,4 +69,4 @@ def read_device(path: FilePath, *, absorbers: int = 1, tolerance: float | None =
 
 
 def _codec(verb: str, kind: str) -> Callable[[Any], Any]:
-    return getattr(import_module(f"qiskit_ifloc.io.{_KINDS[kind]}"), f"{verb}_{kind}")
+    return getattr(import_module(f"qiskit_ifloc.{_KINDS[kind]}"), f"{verb}_{kind}")

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.io.disk import FilePath, read_bytes
-from qiskit_ifloc.io.envelope import MAX_BYTES
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.storage.disk import FilePath, read_bytes
+from qiskit_ifloc.storage.envelope import MAX_BYTES
 
 _SETTINGS = {
     "kraus": (),

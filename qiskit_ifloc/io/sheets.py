@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qiskit_ifloc.io.disk import FilePath, read_bytes
+from qiskit_ifloc.storage.disk import FilePath, read_bytes
 
 MAX_BYTES = 16 * 2**20
 

@@ -8,9 +8,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from qiskit_ifloc.io.disk import FilePath
 from qiskit_ifloc.io.sheets import Line, Sheet, number_and_unit, read_sheet
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.storage.disk import FilePath
 
 _SHARES = ("transmission", "absorber_transmission", "prior")
 _ANGLES = ("phase", "absorber_phase")

@@ -1,6 +1,6 @@
 """Devices, strategies and their exact evaluation, in NumPy alone."""
 
-from qiskit_ifloc.model.device import Device
+from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.evaluator import Evaluation, evaluate
 from qiskit_ifloc.model.multiport import Multiport
 from qiskit_ifloc.model.outcomes import Outcome

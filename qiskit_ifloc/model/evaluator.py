@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc._display import Displayed, Table, number
-from qiskit_ifloc.model.comb_device import CombDevice
-from qiskit_ifloc.model.device import Device
+from qiskit_ifloc.model.devices.base import Device
+from qiskit_ifloc.model.devices.comb import CombDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Outcome
 from qiskit_ifloc.model.propagation import Photon

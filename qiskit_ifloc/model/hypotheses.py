@@ -9,7 +9,7 @@ import numpy as np
 from qiskit_ifloc import _checks
 
 if TYPE_CHECKING:
-    from qiskit_ifloc.model.device import Device
+    from qiskit_ifloc.model.devices.base import Device
 
 Hypothesis = tuple[int, ...] | str | int
 """The sorted tuple of occupied paths, or the label of a process."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_ifloc.model.device import Device
+from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.strategy import Strategy
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_ifloc.model.device import Device
+from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns, Outcome
 from qiskit_ifloc.model.steps import Attenuate, Bypass, Detect, Encounter, Measure, Optic, Step

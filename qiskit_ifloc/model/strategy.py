@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc._values import Value
-from qiskit_ifloc.model.device import Device
+from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.steps import Bypass, Detect, Encounter, Measure, Prepare, Shape, Step
 

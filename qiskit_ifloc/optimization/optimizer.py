@@ -10,16 +10,16 @@ from threadpoolctl import ThreadpoolController
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc.model import Device, Evaluation
-from qiskit_ifloc.model.path_device import PathDevice
-from qiskit_ifloc.optimization.certificate import Certificate
-from qiskit_ifloc.optimization.chain import Chain, Goal, Solution
-from qiskit_ifloc.optimization.formulation import METHODS, Formulation, formulate
-from qiskit_ifloc.optimization.lifting import strategy_entries, symmetric_strategy
+from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization.optimum import Optimum
-from qiskit_ifloc.optimization.recovery import recover, score
+from qiskit_ifloc.optimization.programs.chain import Chain, Goal, Solution
+from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
+from qiskit_ifloc.optimization.recovery.dense import recover, score
+from qiskit_ifloc.optimization.recovery.lifting import strategy_entries, symmetric_strategy
+from qiskit_ifloc.optimization.solving.certificate import Certificate
 
 if TYPE_CHECKING:
-    from qiskit_ifloc.optimization.bracketing import Attempt
+    from qiskit_ifloc.optimization.solving.bracketing import Attempt
 
 _EAGER_ENTRIES = 20_000
 """A symmetric strategy this small is built at once; a larger one when it is asked for."""
@@ -122,7 +122,7 @@ def _solve(
     device: Device, program: Formulation, solver: str | None, tolerance: float
 ) -> tuple["Attempt", "Attempt", list[str]]:
     # cvxpy takes a second to import, which reading a saved optimum should not cost.
-    from qiskit_ifloc.optimization import bracketing, choi, lmi, solvers
+    from qiskit_ifloc.optimization.solving import bracketing, choi, lmi, solvers
 
     named = None if solver is None else solvers.checked_solver(solver)
     chain = program.chain

@@ -11,11 +11,11 @@ import numpy as np
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Device, Strategy, evaluate
-from qiskit_ifloc.optimization.certificate import Certificate
-from qiskit_ifloc.optimization.chain import Goal, Solution
-from qiskit_ifloc.optimization.feasibility import realize
-from qiskit_ifloc.optimization.formulation import formulate
-from qiskit_ifloc.optimization.lifting import symmetric_strategy
+from qiskit_ifloc.optimization.programs.chain import Goal, Solution
+from qiskit_ifloc.optimization.programs.formulation import formulate
+from qiskit_ifloc.optimization.recovery.lifting import symmetric_strategy
+from qiskit_ifloc.optimization.solving.certificate import Certificate
+from qiskit_ifloc.optimization.solving.feasibility import realize
 
 _MOST_DIGITS = 10
 _ROUNDING = 1e-11

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device, Measure, Multiport
-from qiskit_ifloc.optimization.chain import Chain, Goal, real_if_possible
-from qiskit_ifloc.optimization.formulation import MAX_COEFFICIENTS
 from qiskit_ifloc.optimization.optimum import supported_digits
-from qiskit_ifloc.optimization.rank import trimmed
+from qiskit_ifloc.optimization.programs.chain import Chain, Goal, real_if_possible
+from qiskit_ifloc.optimization.programs.formulation import MAX_COEFFICIENTS
+from qiskit_ifloc.optimization.recovery.rank import trimmed
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,7 +53,7 @@ def optimize_readout(
         matrix: The multiport's matrix, as in ``protocols.multiport``.
         solver: Any cvxpy solver for semidefinite programs.
     """
-    from qiskit_ifloc.optimization import bracketing, lmi, solvers
+    from qiskit_ifloc.optimization.solving import bracketing, lmi, solvers
 
     if device.absorbers is None or device.output_modes != device.modes:
         raise ValueError("The readout needs hypotheses that are sets of paths: use optimize.")

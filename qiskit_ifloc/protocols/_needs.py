@@ -4,7 +4,7 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Attenuate, Device, Step
-from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.model.devices.multipath import PathDevice
 
 MAX_USES = 100_000
 

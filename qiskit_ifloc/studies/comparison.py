@@ -8,10 +8,11 @@ import numpy as np
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, number
-from qiskit_ifloc.execution import Rate, lowering, run
-from qiskit_ifloc.execution.experiment import checked_seed, circuit_seeds
+from qiskit_ifloc.execution import Rate, run
+from qiskit_ifloc.execution.hardware import lowering
+from qiskit_ifloc.execution.results.experiment import checked_seed, circuit_seeds
 from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
-from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization import Optimum
 from qiskit_ifloc.optimization.budgets import best_within
 from qiskit_ifloc.studies.catalogue import OPTIMAL, PROTOCOLS, within_budget

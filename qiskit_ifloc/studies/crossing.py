@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from qiskit_ifloc.model import Device, Strategy, evaluate
-from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.model.devices.multipath import PathDevice
 
 Protocol = Callable[[Device], Strategy]
 

@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.execution import noise, run
-from qiskit_ifloc.io.envelope import read_document, write_document
-from qiskit_ifloc.io.model_codec import encode_device
 from qiskit_ifloc.model import Device, evaluate
-from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization import optimize
+from qiskit_ifloc.storage.envelope import read_document, write_document
+from qiskit_ifloc.storage.model_codec import encode_device
 from qiskit_ifloc.studies.catalogue import OPTIMAL, within_budget
 
 NOISES: dict[str, Callable[[float], noise.Noise]] = {

@@ -16,7 +16,7 @@ from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution.noise import as_noise
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.path_device import PathDevice
+from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization.optimum import supported_digits
 from qiskit_ifloc.studies import sweep_points
 from qiskit_ifloc.studies.catalogue import OPTIMAL, PROTOCOLS

@@ -7,8 +7,8 @@ from qiskit_aer import AerSimulator
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, model, protocols
-from qiskit_ifloc.circuits.apparatus import Style
-from qiskit_ifloc.execution import aer
+from qiskit_ifloc.circuits.compiler.apparatus import Style
+from qiskit_ifloc.execution.simulation import aer
 from qiskit_ifloc.model.outcomes import RATES
 
 DEVICE = Device.multipath(3, transmissivity=0.9, priors=[0.5, 0.3, 0.2])

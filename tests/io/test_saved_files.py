@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, protocols
-from qiskit_ifloc.io import envelope
+from qiskit_ifloc.storage import envelope
 from tests.strategies import generators
 from tests.support import choi, random_device, random_strategy, random_wiring
 

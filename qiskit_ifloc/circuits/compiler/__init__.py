@@ -1,0 +1,1 @@
+"""From a strategy to its circuits, and from their bits back to outcomes."""

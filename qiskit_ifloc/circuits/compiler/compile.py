@@ -1,0 +1,40 @@
+"""From a strategy to a circuit, and from its counts back to outcomes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
+from qiskit_ifloc.circuits.compiler.decoder import Reading
+from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.outcomes import Columns
+
+
+def to_circuit(
+    strategy: Strategy, device: Device, hypothesis: Any, encoding: str = "binary"
+) -> QuantumCircuit:
+    """Compile a strategy, with the device under one hypothesis in its slots.
+
+    Absorption and loss are Kraus instructions with sticky flags, and every measurement comes last.
+    :func:`~qiskit_ifloc.circuits.decode` reads the counts.
+
+    Args:
+        strategy: The apparatus.
+        device: The object under test.
+        hypothesis: One of ``device.hypotheses``, or ``()`` for the empty device.
+        encoding: ``"binary"`` or ``"one_hot"``.
+    """
+    return Apparatus(strategy, device, Style(encoding)).circuit(hypothesis)
+
+
+def decode(
+    counts: Mapping[str, float] | Mapping[int, float],
+    strategy: Strategy,
+    device: Device,
+    encoding: str = "binary",
+) -> dict[Reading, float]:
+    """Add up the counts, or the probabilities, of a circuit from :func:`to_circuit` by outcome."""
+    decoder = Apparatus(strategy, device, Style(encoding)).decoder
+    columns = Columns(strategy, device)
+    return dict(zip(columns.outcomes, decoder.tabulate([counts], columns)[0].tolist(), strict=True))

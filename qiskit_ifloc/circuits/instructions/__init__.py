@@ -1,0 +1,1 @@
+"""Gates and instructions on a path register, and the exact circuits behind them."""

@@ -1,0 +1,81 @@
+"""An absorber given by any set of Kraus operators."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+
+from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding, qubits_for
+from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring, sticky_kraus
+from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense
+from qiskit_ifloc.circuits.instructions.skeletons import unitary_skeleton
+from qiskit_ifloc.model import Device
+
+
+class KrausAbsorber(Flagged):
+    r"""Any no-absorption operation, on the path register and then a sticky flag qubit.
+
+    The flag rises with the effect :math:`1 - \sum K^\dagger K`.
+
+    Args:
+        encoding: The path register, with room for the input and for the output.
+        operators: The Kraus operators, as matrices over the modes.
+        scratch: Take 1 + ⌈log₂ count⌉ more qubits, in ``|0⟩``, and return them so.
+    """
+
+    _is_encounter = True
+
+    def __init__(self, encoding: Encoding, operators: ArrayLike, *, scratch: bool = False) -> None:
+        self.operators = Device.from_kraus({"absorber": operators}).kraus("absorber")
+        needed = max(self.operators.shape[1:])
+        if needed > checked_encoding(encoding).modes:
+            raise ValueError(f"The operators need a register of {needed} modes.")
+        super().__init__("ifloc_kraus_absorber", "Absorber", encoding, Wiring(scratch=scratch))
+
+    @property
+    def _environment(self) -> int:
+        return qubits_for(len(self.operators))
+
+    @property
+    def _kraus_width(self) -> int:
+        return self.encoding._packing().width
+
+    def _blocks(self) -> tuple[list[np.ndarray], np.ndarray]:
+        """Return the passing operators and the stopping one, on the packed register."""
+        width, codes = self.encoding._packing()
+        count, outputs, inputs = self.operators.shape
+        passing = np.zeros((count, 2**width, 2**width), dtype=complex)
+        passing[np.ix_(range(count), codes[:outputs], codes[:inputs])] = self.operators
+        invalid = np.setdiff1d(range(2**width), codes)
+        passing[0, invalid, invalid] = 1
+        weights, basis = np.linalg.eigh(np.einsum("koi,koj->ij", passing.conj(), passing))
+        return list(passing), (basis * np.sqrt((1 - weights).clip(0))) @ basis.conj().T
+
+    def _kraus_form(self) -> QuantumCircuit:
+        return self._on_packed(sticky_kraus(*self._blocks(), self._wiring.vetoes))
+
+    def _dilation(self) -> QuantumCircuit:
+        return self._on_packed(self._stinespring())
+
+    def _skeleton(self, phases: bool = False) -> QuantumCircuit:
+        return self._on_packed(unitary_skeleton(self._stinespring()._unitary()))
+
+    def _stinespring(self) -> IsometryGate:
+        passing, stopping = self._blocks()
+        size, vetoes = len(stopping), 2**self._wiring.vetoes
+        check_dense(self._kraus_width + 1 + self._wiring.vetoes + self._environment)
+        # Rows are (environment, vetoes, flag, path), and columns are (vetoes, path).
+        inputs = np.zeros((2**self._environment, vetoes, 2, size, vetoes * size), dtype=complex)
+        inputs[0, :, 0] = np.eye(vetoes * size).reshape(vetoes, size, -1)
+        outputs = inputs.copy()
+        outputs[: len(passing), 0, 0, :, :size] = passing
+        outputs[0, 0, 1, :, :size] = stopping
+        return IsometryGate(outputs.reshape(-1, vetoes * size), inputs.reshape(-1, vetoes * size))
+
+    def _on_packed(self, body: Instruction | QuantumCircuit) -> QuantumCircuit:
+        pack, flag = self.encoding._pack(), self.encoding.num_qubits
+        circuit = QuantumCircuit(flag + body.num_qubits - self._kraus_width)
+        qubits = [*range(self._kraus_width), *range(flag, circuit.num_qubits)]
+        circuit.compose(pack, range(flag), inplace=True)
+        circuit.compose(body, qubits, inplace=True)
+        return circuit.compose(pack.inverse(), range(flag))

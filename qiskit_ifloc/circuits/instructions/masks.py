@@ -1,0 +1,185 @@
+"""Instructions that scale each mode and flag what they take away: absorber, loss and herald."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import DiagonalGate
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding
+from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring, sticky_kraus
+from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY
+from qiskit_ifloc.circuits.instructions.skeletons import append_walk
+
+
+class Mask(Flagged):
+    """Multiply mode m by ``amplitudes[m]``, and raise the flag with the missing probability."""
+
+    def __init__(
+        self, name: str, label: str, encoding: Encoding, amplitudes: np.ndarray, wiring: Wiring
+    ) -> None:
+        self.amplitudes = np.asarray(amplitudes, dtype=complex)
+        super().__init__(name, label, encoding, wiring)
+
+    @property
+    def _is_complex(self) -> bool:
+        return bool(np.abs(self.amplitudes.imag).max() > 1e-15)
+
+    @property
+    def _kraus_width(self) -> int:
+        # Sized for any amplitudes, so that every hypothesis gets the same qubits.
+        return len(self.encoding._factors(np.zeros(self.encoding.modes))[0][0])
+
+    def _kraus_form(self) -> QuantumCircuit:
+        flag, vetoes = self.encoding.num_qubits, self._wiring.vetoes
+        circuit = QuantumCircuit(flag + 1 + vetoes)
+        for qubits, table in self.encoding._factors(self.amplitudes):
+            stopping = np.sqrt((1 - np.abs(table) ** 2).clip(0))
+            kraus = sticky_kraus([np.diag(table)], np.diag(stopping), vetoes)
+            circuit.append(kraus, [*qubits, *range(flag, circuit.num_qubits)])
+        return circuit
+
+    def _dilation(self) -> QuantumCircuit:
+        flag = self.encoding.num_qubits
+        circuit = QuantumCircuit(self.num_qubits)
+        vetoes = range(flag + 1, self.num_qubits)
+        for qubits, table in self.encoding._factors(self.amplitudes):
+            vetoed = np.pad(table, (0, (len(table) << len(vetoes)) - len(table)), constant_values=1)
+            angles, phases = _polar(vetoed, self._is_complex)
+            circuit.append(MultiplexedRY(angles), [*qubits, *vetoes, flag])
+            if phases.any():
+                circuit.append(DiagonalGate(np.exp(1j * phases).tolist()), [*qubits, *vetoes])
+        return circuit
+
+    def _skeleton(self, phases: bool = False) -> QuantumCircuit:
+        flag = self.encoding.num_qubits
+        values = [self.encoding.value(mode) for mode in range(self.encoding.modes)]
+        walk = self.encoding._walk()
+        for veto in range(flag, flag + self._wiring.vetoes):
+            values += [value | 1 << veto for value in values]
+            walk += [veto, *reversed(walk)]
+        table = np.pad(self.amplitudes, (0, len(values) - self.encoding.modes), constant_values=1)
+        phases |= self._is_complex
+        angles, shifts = _polar(table, phases)
+        circuit = QuantumCircuit(self.num_qubits)
+        qubits = [*range(flag), *range(flag + 1, self.num_qubits), flag]
+        if phases:
+            # Rotating a flag in |0⟩ about Z kicks the phase back onto the path.
+            append_walk(circuit, -2 * shifts, values, walk, qubits, "z")
+        append_walk(circuit, angles, values, walk, qubits, close=not self._wiring.terminal)
+        return circuit
+
+
+class Absorber(Mask):
+    r"""Absorbers in some paths, as a Kraus map on the path register and then a flag qubit.
+
+    With :math:`N = 1 - (1-\tau)\sum_a|a\rangle\langle a|`, the operators are
+
+    .. math::
+        N\otimes|0\rangle\langle0|,\quad\sqrt{1-N^\dagger N}\otimes|1\rangle\langle0|,\quad
+        1\otimes|1\rangle\langle1|.
+
+    The flag is sticky, so later absorbers may share it. A barrier inside keeps the transpiler from
+    cancelling the optics around an empty absorber.
+
+    Args:
+        encoding: The path register.
+        paths: The occupied paths; none for the empty device.
+        amplitude: The complex τ, or one for each occupied path. 0 is opaque.
+        scratch: Take one more qubit, in ``|0⟩``, and return it so. A binary register of more than 5
+            qubits needs it, and so does sharing a flag on hardware.
+    """
+
+    _is_encounter = True
+
+    def __init__(
+        self,
+        encoding: Encoding,
+        paths: Iterable[int],
+        amplitude: ArrayLike = 0.0,
+        *,
+        scratch: bool = False,
+    ) -> None:
+        occupied = _modes(encoding, paths)
+        mask = _mask(encoding, occupied, "amplitude", amplitude)
+        label = f"Absorber {','.join(map(str, occupied))}" if occupied else "No absorber"
+        super().__init__("ifloc_absorber", label, encoding, mask, Wiring(scratch=scratch))
+
+
+class Loss(Mask):
+    """Pass the intensity ``transmissivity``, and raise a sticky flag qubit for a lost photon.
+
+    Args:
+        encoding: The path register, which the flag qubit follows.
+        transmissivity: One intensity, or one for each of ``modes``.
+        modes: The lossy modes; all by default.
+        phase: A phase that the photon gains: one, or one for each of ``modes``.
+        scratch: As for :class:`Absorber`.
+    """
+
+    def __init__(
+        self,
+        encoding: Encoding,
+        transmissivity: ArrayLike,
+        modes: Iterable[int] | None = None,
+        *,
+        phase: ArrayLike = 0.0,
+        scratch: bool = False,
+    ) -> None:
+        lossy = _modes(
+            encoding, range(checked_encoding(encoding).modes) if modes is None else modes
+        )
+        passed = _checks.array("transmissivity", transmissivity, 0, 1, dtype=float)
+        for extreme in (passed.min(), passed.max()):
+            _checks.probability("transmissivity", extreme)
+        shift = np.exp(1j * _checks.array("phase", phase, 0, 1, dtype=float))
+        mask = _mask(encoding, lossy, "transmissivity", np.sqrt(passed))
+        mask *= _mask(encoding, lossy, "phase", shift)
+        super().__init__("ifloc_loss", "Loss", encoding, mask, Wiring(scratch=scratch))
+
+
+class Herald(Mask):
+    """Raise a flag qubit, which starts in ``|0⟩``, if the photon is dark: in any mode but 0.
+
+    It is unitary, so the dark state keeps its coherence for the readout.
+
+    Args:
+        encoding: The path register, which the flag qubit follows.
+        modes: Herald these modes in place of the dark ones.
+    """
+
+    _is_coherent = True
+
+    def __init__(self, encoding: Encoding, modes: Iterable[int] | None = None) -> None:
+        dark = list(range(1, checked_encoding(encoding).modes))
+        watched = dark if modes is None else _modes(encoding, modes)
+        names = {(0,): "Bright?", tuple(dark): "Dark?"}
+        label = names.get(tuple(watched), f"In {','.join(map(str, watched))}?")
+        mask = _mask(encoding, watched, "modes", 0)
+        super().__init__("ifloc_herald", label, encoding, mask, Wiring(fresh=True))
+
+
+def _modes(encoding: Encoding, modes: Iterable[int]) -> list[int]:
+    last = checked_encoding(encoding).modes - 1
+    listed = modes if isinstance(modes, Iterable) else [modes]
+    checked = [_checks.integer("A path", mode, 0, last) for mode in listed]
+    if len(set(checked)) < len(checked):
+        raise ValueError(f"Name each path once, not {checked}.")
+    return checked
+
+
+def _mask(encoding: Encoding, modes: list[int], name: str, amplitudes: ArrayLike) -> np.ndarray:
+    values = _checks.amplitudes(name, amplitudes, 0, 1)
+    if values.ndim and len(values) != len(modes):
+        raise ValueError(f"{name} has {len(values)} values: give one, or {len(modes)}.")
+    mask = np.ones(encoding.modes, dtype=complex)
+    mask[modes] = values
+    return mask
+
+
+def _polar(amplitudes: np.ndarray, phases: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return RY angles and phases. An angle past π gives a negative amplitude for free."""
+    size = np.abs(amplitudes) if phases else amplitudes.real
+    return 2 * np.arccos(size.clip(-1, 1)), np.angle(amplitudes) * phases

@@ -1,0 +1,114 @@
+"""Any POVM, as a gate followed by a measurement in the computational basis."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+
+from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding, qubits_for
+from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense, embed
+from qiskit_ifloc.model import Measure, Outcome
+from qiskit_ifloc.model.hypotheses import Hypothesis
+
+_NEGLIGIBLE = 1e-13
+
+
+class NaimarkGate(Gate):
+    """The Naimark dilation of a POVM on a path register, followed by any ancillas in ``|0⟩``.
+
+    Measure all its qubits, and give the number they spell to :meth:`outcome`.
+
+    Args:
+        encoding: The path register.
+        povm: A mapping from report to effect, or a :class:`~.model.Measure`. Whatever the effects
+            leave over is inconclusive.
+    """
+
+    def __init__(self, encoding: Encoding, povm: Measure | Mapping[Any, ArrayLike]) -> None:
+        self.encoding = checked_encoding(encoding)
+        step = povm if isinstance(povm, Measure) else Measure.from_effects(povm)
+        if step.vectors.shape[1] != encoding.modes:
+            raise ValueError(f"The effects must be {encoding.modes} × {encoding.modes} matrices.")
+        self._gate, self._readings = dilate(step, encoding, encoding.modes, np.eye(encoding.modes))
+        ancillas = self._gate.num_qubits - encoding._packing().width
+        super().__init__("ifloc_naimark", encoding.num_qubits + ancillas, [], label="POVM")
+
+    def outcome(self, value: int) -> Hypothesis | Outcome:
+        """Return the report, ``Outcome.BRIGHT`` or ``Outcome.INVALID`` for a measured value."""
+        return self._readings.get(value, Outcome.INVALID)
+
+    def _define(self) -> None:
+        register = self.encoding.num_qubits
+        circuit = QuantumCircuit(self.num_qubits).compose(self.encoding._pack(), range(register))
+        packed = range(self.encoding._packing().width)
+        circuit.append(self._gate, [*packed, *range(register, self.num_qubits)])
+        self.definition = circuit
+
+
+def dilate(
+    step: Measure, encoding: Encoding, modes: int, support: np.ndarray
+) -> tuple[IsometryGate, dict[int, Hypothesis | Outcome]]:
+    """Dilate a POVM on the span of the columns of ``support``.
+
+    Returns the gate, on the packed path and the qubits above it, and the outcome of each value of
+    the whole path register and those qubits.
+    """
+    rows, outcomes = _rank_one_rows(step, support)
+    width, codes = encoding._packing()
+    total = check_dense(max(width + qubits_for(len(support) // modes), qubits_for(len(rows))))
+    places, labels = _arrange(outcomes, total)
+    outputs = np.zeros((2**total, support.shape[1]), dtype=complex)
+    outputs[places] = rows
+    gate = IsometryGate(outputs, embed(support, codes[:modes], width, total), "POVM")
+    order = {outcome: index for index, outcome in enumerate(dict.fromkeys(labels))}
+    gate._sectors = np.array([order[label] for label in labels])
+    readings = {
+        value % 2**width | value >> width << encoding.num_qubits: label
+        for value, label in enumerate(labels)
+    }
+    return gate, readings
+
+
+def _rank_one_rows(
+    step: Measure, support: np.ndarray
+) -> tuple[np.ndarray, list[Hypothesis | Outcome]]:
+    """Return the fewest bras that make up the POVM, with the outcome of each."""
+    bras = step.vectors.conj() @ support
+    bras = bras if bras.imag.any() else bras.real
+    groups: dict[Any, list[int]] = {}
+    for index, report in enumerate(step.reports):
+        groups.setdefault(report, []).append(index)
+    groups.pop(None, None)
+    blocks: dict[Hypothesis | Outcome, np.ndarray] = {}
+    for report, indices in groups.items():
+        _, sizes, basis = np.linalg.svd(bras[indices], full_matrices=False)
+        blocks[report] = (sizes[:, np.newaxis] * basis)[sizes**2 > _NEGLIGIBLE]
+    reporting = np.vstack([bras[:0], *blocks.values()])
+    weights, basis = np.linalg.eigh(np.eye(support.shape[1]) - reporting.conj().T @ reporting)
+    blocks[Outcome.BRIGHT] = (basis * np.sqrt(weights.clip(0))).conj().T[weights > _NEGLIGIBLE]
+    outcomes = [outcome for outcome, block in blocks.items() for _ in block]
+    return np.vstack(list(blocks.values())), outcomes
+
+
+def _arrange(
+    outcomes: list[Hypothesis | Outcome], total: int
+) -> tuple[list[int], list[Hypothesis | Outcome]]:
+    """Return the basis state of each row, and the outcome of each basis state.
+
+    Where there is room, the low qubits alone name the outcome. Synthesis may then leave the high
+    ones in any state, which saves gates.
+    """
+    ranks = Counter(outcomes)
+    period = 2 ** qubits_for(len(ranks))
+    if period * max(ranks.values()) > 2**total:
+        padding = [Outcome.INVALID] * (2**total - len(outcomes))
+        return list(range(len(outcomes))), [*outcomes, *padding]
+    places = [
+        low + period * high for low, rank in enumerate(ranks.values()) for high in range(rank)
+    ]
+    names = [*ranks, *[Outcome.INVALID] * (period - len(ranks))]
+    return places, names * (2**total // period)

@@ -1,0 +1,156 @@
+"""Gates that mix the modes of a path register."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.circuit.library import QFTGate, XXPlusYYGate
+
+from qiskit_ifloc.circuits.encodings import Encoding, OneHotEncoding, checked_encoding, qubits_for
+from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense
+from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY
+from qiskit_ifloc.model import Multiport, Rotation
+
+
+class MultiportGate(Gate):
+    """A balanced multiport beam splitter on a path register; see :class:`~.model.Multiport`.
+
+    In binary it is a layer of Hadamard gates or a QFT wherever the number of paths allows. In
+    one-hot it is a network of Givens rotations between neighbouring qubits.
+
+    Args:
+        encoding: The path register.
+        matrix: ``"fourier"``, ``"hadamard"`` or a dephased complex Hadamard matrix.
+        paths: Mix only the first so many modes, and leave the rest (a rail) alone.
+        inverted: Apply the inverse.
+    """
+
+    def __init__(
+        self,
+        encoding: Encoding,
+        matrix: str | ArrayLike = "fourier",
+        *,
+        paths: int | None = None,
+        inverted: bool = False,
+    ) -> None:
+        self.encoding = checked_encoding(encoding)
+        self.multiport = Multiport(encoding.modes if paths is None else paths, matrix, inverted)
+        _check_mode(encoding, self.multiport.paths - 1)
+        if not self._is_layered():
+            check_dense(qubits_for(encoding.modes))
+        label = "Multiport†" if inverted else "Multiport"
+        super().__init__("ifloc_multiport", encoding.num_qubits, [], label=label)
+
+    def inverse(self, annotated: bool = False) -> "MultiportGate":
+        """Return the multiport that undoes this one."""
+        step = self.multiport.inverse()
+        return MultiportGate(self.encoding, step.matrix, paths=step.paths, inverted=step.inverted)
+
+    def _on_modes(self) -> np.ndarray:
+        return _matrix(self.multiport, self.encoding)
+
+    def _is_layered(self) -> bool:
+        binary = not isinstance(self.encoding, OneHotEncoding)
+        return binary and self.multiport.kind != "custom" and self.multiport.paths.bit_count() == 1
+
+    def _define(self) -> None:
+        step = self.multiport
+        circuit = QuantumCircuit(self.num_qubits)
+        if isinstance(self.encoding, OneHotEncoding):
+            circuit.compose(givens_network(step.unitary()), range(step.paths), inplace=True)
+        elif self._is_layered():
+            circuit.compose(self._layers(), inplace=True)
+        else:
+            circuit.append(IsometryGate(self._on_modes()), circuit.qubits)
+        self.definition = circuit
+
+    def _layers(self) -> QuantumCircuit:
+        width = qubits_for(self.multiport.paths)
+        layers = QuantumCircuit(width)
+        if self.multiport.kind == "hadamard" or width == 1:
+            layers.h(layers.qubits)
+        else:
+            fourier = QFTGate(width).definition
+            layers = fourier.inverse() if self.multiport.inverted else fourier
+        spare = self.num_qubits - width
+        if not spare:
+            return layers
+        circuit = QuantumCircuit(self.num_qubits)
+        guarded = layers.to_gate().control(spare, ctrl_state=0, annotated=False)
+        circuit.append(guarded, [*range(width, self.num_qubits), *range(width)])
+        return circuit
+
+
+class RotationGate(Gate):
+    """A beam splitter between two modes of a path register; see :class:`~.model.Rotation`."""
+
+    def __init__(self, encoding: Encoding, first: int, second: int, angle: float) -> None:
+        self.encoding = checked_encoding(encoding)
+        self.rotation = Rotation(first, second, angle)
+        _check_mode(encoding, max(first, second))
+        label = f"Splitter {first},{second}"
+        super().__init__("ifloc_rotation", encoding.num_qubits, [], label=label)
+
+    def inverse(self, annotated: bool = False) -> "RotationGate":
+        """Return the beam splitter that undoes this one."""
+        step = self.rotation
+        return RotationGate(self.encoding, step.first, step.second, -step.angle)
+
+    def _on_modes(self) -> np.ndarray:
+        return _matrix(self.rotation, self.encoding)
+
+    def _define(self) -> None:
+        first, second, angle = self.rotation.first, self.rotation.second, self.rotation.angle
+        circuit = QuantumCircuit(self.num_qubits)
+        if isinstance(self.encoding, OneHotEncoding):
+            circuit.append(_givens(angle), [first, second])
+            self.definition = circuit
+            return
+        # After these CX gates the two modes differ in the pivot alone.
+        *others, pivot = (bit for bit in range(self.num_qubits) if (first ^ second) >> bit & 1)
+        low, controls = min(first, second), [bit for bit in range(self.num_qubits) if bit != pivot]
+        angles = np.zeros(2 ** len(controls))
+        where = sum((low >> bit & 1) << place for place, bit in enumerate(controls))
+        angles[where] = 2 * angle if first == low else -2 * angle
+        for other in others:
+            circuit.cx(pivot, other)
+        circuit.append(MultiplexedRY(angles), [*controls, pivot])
+        for other in reversed(others):
+            circuit.cx(pivot, other)
+        self.definition = circuit
+
+
+def givens_network(columns: np.ndarray) -> QuantumCircuit:
+    """Return a one-hot circuit of nearest-neighbour rotations that sends mode j to column j."""
+    work = np.array(columns, dtype=complex)
+    modes, count = work.shape
+    undo = QuantumCircuit(modes)
+    for column in range(count):
+        for mode in range(modes - 1, column, -1):
+            upper, lower = work[mode - 1 : mode + 1, column]
+            if abs(lower) < 1e-14:
+                continue
+            angle = -np.arctan2(abs(lower), abs(upper))
+            phase = np.angle(lower) - np.angle(upper)
+            cos, sin = np.cos(angle), np.sin(angle) * np.exp(1j * phase)
+            rotation = np.array([[cos, -sin.conjugate()], [sin, cos]])
+            work[mode - 1 : mode + 1] = rotation @ work[mode - 1 : mode + 1]
+            undo.append(_givens(angle, phase), [mode - 1, mode])
+    for mode, phase in enumerate(np.angle(np.diag(work))):
+        if abs(phase) > 1e-14:
+            undo.p(-phase, mode)
+    return undo.inverse()
+
+
+def _givens(angle: float, phase: float = 0.0) -> Gate:
+    """Send an excitation of the first qubit to cos(angle) there, and e^(i phase) sin(angle)."""
+    return XXPlusYYGate(2 * angle, phase + np.pi / 2)
+
+
+def _matrix(step: Multiport | Rotation, encoding: Encoding) -> np.ndarray:
+    return step._apply(np.eye(encoding.modes, dtype=complex)[:, np.newaxis])[:, 0]
+
+
+def _check_mode(encoding: Encoding, mode: int) -> None:
+    if mode >= encoding.modes:
+        raise ValueError(f"The register has the modes 0 to {encoding.modes - 1}, not {mode}.")

@@ -1,0 +1,1 @@
+"""Devices measured by tomography."""

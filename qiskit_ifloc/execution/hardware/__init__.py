@@ -1,0 +1,1 @@
+"""Runs on backends: lowering, jobs and mitigation."""

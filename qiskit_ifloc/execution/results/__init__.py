@@ -1,0 +1,1 @@
+"""Counts, the rates that they estimate, and the verdict on them."""

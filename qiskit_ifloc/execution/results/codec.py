@@ -1,0 +1,162 @@
+"""Results, to and from plain JSON values."""
+
+import base64
+import io
+import re
+import zlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, qpy
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.circuits.compiler.decoder import Decoder, Field, Reading
+from qiskit_ifloc.execution.results.experiment import Experiment
+from qiskit_ifloc.execution.results.result import Result
+from qiskit_ifloc.model import Outcome
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical
+from qiskit_ifloc.model.strategy import check_fit
+from qiskit_ifloc.storage.envelope import MAX_BYTES
+from qiskit_ifloc.storage.model_codec import (
+    Json,
+    decode_device,
+    decode_strategy,
+    decode_value,
+    encode_device,
+    encode_strategy,
+    encode_value,
+    optional,
+)
+
+_MAX_BITS = 1_000_000
+
+
+class PackedCircuits(Sequence[QuantumCircuit]):
+    """Compressed QPY, which is parsed only if the circuits are asked for."""
+
+    def __init__(self, text: str) -> None:
+        self.text = str(text)
+
+    @cached_property
+    def _circuits(self) -> list[QuantumCircuit]:
+        try:
+            content = zlib.decompressobj().decompress(base64.b64decode(self.text), 4 * MAX_BYTES)
+            return list(qpy.load(io.BytesIO(content)))
+        except Exception as error:
+            raise ValueError(
+                f"The saved circuits are damaged, or need a newer Qiskit ({error})."
+            ) from None
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._circuits[index]
+
+    def __len__(self) -> int:
+        return len(self._circuits)
+
+
+def encode_circuits(circuits: Sequence[QuantumCircuit]) -> str:
+    """Pack circuits as text."""
+    if isinstance(circuits, PackedCircuits):
+        return circuits.text
+    stream = io.BytesIO()
+    qpy.dump(list(circuits), stream)
+    return base64.b64encode(zlib.compress(stream.getvalue())).decode()
+
+
+def encode_result(result: Result) -> Json:
+    """Describe a result."""
+    return {
+        "experiment": encode_experiment(result._experiment),
+        **{
+            name: getattr(result, name)
+            for name in ("hypotheses", "counts", "seeds", "versions", "notes")
+        },
+        "noisy": encode_value(result._noisy),
+        "mitigated": encode_value(result._mitigated),
+        "circuits": encode_circuits(result.circuits),
+    }
+
+
+def decode_result(data: Json) -> Result:
+    """Undo :func:`encode_result`."""
+    experiment = decode_experiment(data["experiment"])
+    hypotheses = decode_hypotheses(data["hypotheses"], experiment)
+    result = Result(
+        experiment,
+        hypotheses,
+        decode_counts(data["counts"], len(hypotheses)),
+        tuple(_checks.integer("seed", seed, 0) for seed in data["seeds"] or [None]),
+        {str(name): str(version) for name, version in data["versions"].items()},
+        tuple(map(str, data["notes"])),
+        PackedCircuits(data["circuits"]),
+        decode_value(data["noisy"]),
+        decode_value(data["mitigated"]),
+    )
+    shapes = ((len(experiment.device._cases()), len(result.outcomes)), result.table.shape)
+    for table, shape in zip((result._noisy, result._mitigated), shapes, strict=True):
+        if table is not None and np.shape(table) != shape:
+            raise ValueError("a table does not match the outcomes")
+    return result
+
+
+def decode_hypotheses(labels: list[Any], experiment: Experiment) -> tuple[Hypothesis, ...]:
+    """Check what the circuits of an experiment held."""
+    device = experiment.device
+    hypotheses = tuple(map(device.resolve, labels))
+    has_draws = hypotheses.count(EMPTY) == device.has_empty < len(hypotheses)
+    if not (has_draws if experiment.drawn else hypotheses == device._cases()):
+        raise ValueError("its hypotheses are not those of its device")
+    return hypotheses
+
+
+def decode_counts(rows: list[Json], circuits: int) -> tuple[dict[str, int], ...]:
+    """Check the counts of so many circuits."""
+    if len(rows) != circuits or not all(rows):
+        raise ValueError("some circuit has no counts")
+    if not all(re.fullmatch("[01]+", bits) for row in rows for bits in row):
+        raise ValueError("counts are keyed by something other than bits")
+    return tuple(
+        {bits: _checks.integer("A count", n, 1, 2**53) for bits, n in row.items()} for row in rows
+    )
+
+
+def encode_experiment(experiment: Experiment) -> Json:
+    """Describe an experiment."""
+    decoder = experiment.decoder
+    return {
+        "strategy": encode_strategy(experiment.strategy),
+        "device": encode_device(experiment.device),
+        **{name: getattr(experiment, name) for name in ("backend", "encoding", "noise", "drawn")},
+        "fields": [_encode_field(field) for field in decoder.fields],
+        "dark_counts": optional(_encode_field, decoder.dark_counts),
+    }
+
+
+def decode_experiment(data: Json) -> Experiment:
+    """Undo :func:`encode_experiment`."""
+    strategy, device = decode_strategy(data["strategy"]), decode_device(data["device"])
+    check_fit(strategy, device)
+    clicks = optional(_decode_field, data["dark_counts"])
+    decoder = Decoder(tuple(map(_decode_field, data["fields"])), clicks)
+    backend, encoding, noise = (str(data[name]) for name in ("backend", "encoding", "noise"))
+    drawn = _checks.boolean("drawn", data["drawn"])
+    return Experiment(strategy, device, backend, encoding, noise, decoder, drawn)
+
+
+def _encode_field(field: Field) -> Json:
+    readings = [
+        [value, {"outcome": each.value} if isinstance(each, Outcome) else each]
+        for value, each in field.readings.items()
+    ]
+    return {"offset": field.offset, "width": field.width, "readings": readings}
+
+
+def _decode_field(data: Json) -> Field:
+    readings: dict[int, Reading] = {
+        int(value): Outcome(each["outcome"]) if isinstance(each, dict) else canonical(each)
+        for value, each in data["readings"]
+    }
+    offset, width = (_checks.integer(key, data[key], 0, _MAX_BITS) for key in ("offset", "width"))
+    return Field(offset, width, readings)

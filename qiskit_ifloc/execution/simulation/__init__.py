@@ -1,0 +1,1 @@
+"""Runs on Aer, with and without noise."""

@@ -1,0 +1,69 @@
+"""Optical noise, as changes to the strategy, the device and the circuit."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qiskit_ifloc.circuits.compiler.apparatus import Style
+from qiskit_ifloc.execution.noise import Noise
+from qiskit_ifloc.model import (
+    Attenuate,
+    Detect,
+    Device,
+    Isometry,
+    Measure,
+    Multiport,
+    Prepare,
+    Rotation,
+    Step,
+    Strategy,
+)
+from qiskit_ifloc.model.devices.multipath import PathDevice
+
+
+def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
+    """Add splitting errors and detector inefficiency to a strategy."""
+    error, missed = map(noise._strength, ("splitting_error", "detector_inefficiency"))
+
+    def imperfect(step: Step, modes: int) -> Iterator[Step]:
+        if missed and isinstance(step, Detect | Measure):
+            yield Attenuate(
+                list(step.reports) if isinstance(step, Detect) else range(modes), 1 - missed
+            )
+        yield replace(step, angle=step.angle + error) if isinstance(step, Rotation) else step
+        if error and isinstance(step, Multiport | Isometry | Prepare):
+            mixed = step.paths if isinstance(step, Multiport) else modes
+            yield from (Rotation(mode, mode + 1, error) for mode in range(mixed - 1))
+
+    if not (error or missed):
+        return strategy
+    pairs = zip(strategy.steps, strategy._shapes[1:], strict=True)
+    return replace(strategy, steps=[new for step, at in pairs for new in imperfect(step, at.modes)])
+
+
+def noisy_style(encoding: str, noise: Noise) -> Style:
+    """Return the style of circuit that holds the phase drift and the dark counts."""
+    drift, clicks = map(noise._strength, ("phase_drift", "dark_counts"))
+    return Style(encoding, phase_drift=drift, dark_counts=clicks)
+
+
+def imperfect_device(device: Device, noise: Noise) -> Device:
+    """Add propagation loss, and let the absorbers leak."""
+    loss, leakage = map(noise._strength, ("propagation_loss", "finite_extinction"))
+    if not (loss or leakage):
+        return device
+    if isinstance(device, PathDevice):
+        amplitude = device.absorber_amplitude
+        return replace(
+            device,
+            transmissivity=device.transmissivity * (1 - loss),
+            rail_transmissivity=device.rail_transmissivity * (1 - loss * device.reference_rail),
+            absorber_amplitude=amplitude + (1 - amplitude) * math.sqrt(leakage),
+        )
+    if leakage:
+        raise ValueError(
+            "finite_extinction needs a multipath device: put the leak into the Kraus operators."
+        )
+    dimmed = {case: device.kraus(case) * math.sqrt(1 - loss) for case in device._cases()}
+    empty = dimmed.pop((), None)
+    return Device.from_kraus(dimmed, empty, device.priors)

@@ -1,0 +1,53 @@
+"""A device that was fitted to counts, and so knows its own uncertainty."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc._display import Table
+from qiskit_ifloc.model.devices.kraus import KrausDevice
+from qiskit_ifloc.model.hypotheses import checked_names
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CalibratedDevice(KrausDevice):
+    """What :func:`~qiskit_ifloc.execution.calibrate` returns.
+
+    The first Kraus operator of each case is the strongest: its transfer matrix. Its phases are
+    relative to the last mode that the case leaves empty.
+    """
+
+    _errors: Any = None
+    path_names: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        errors = _checks.array("The standard errors", self._errors, 3, dtype=float)
+        if errors.shape != (len(self._cases()), self.output_modes, self.modes):
+            raise ValueError("A calibrated device needs a standard error for each matrix entry.")
+        self._settle(_errors=errors, path_names=checked_names(self.path_names, self.paths))
+
+    def standard_errors(self, hypothesis: Any) -> np.ndarray:
+        """Return the statistical error of each complex entry of ``kraus(hypothesis)[0]``."""
+        return self._errors[self._cases().index(self.resolve(hypothesis))]
+
+    def _table(self) -> Table:
+        rows = []
+        for case in self._cases():
+            operators, errors = self.kraus(case), np.diag(self.standard_errors(case))
+            entries = zip(np.diag(operators[0]), errors, strict=True)
+            rows.append(
+                [self.label(case), str(len(operators)), *(_cell(*pair) for pair in entries)]
+            )
+        header = ["case", "Kraus rank", *map(self._mode_name, range(len(rows[0]) - 2))]
+        note = (
+            "Diagonal of the strongest Kraus operator: modulus (standard error) @ phase in radians."
+        )
+        return Table(f"Calibrated device: {self._summary()}", header, rows, [note])
+
+
+def _cell(entry: complex, error: float) -> str:
+    phase = f" @ {np.angle(entry):+z.3f}" if abs(entry) > 3 * error else ""
+    return f"{abs(entry):.4f} ({error:.4f}){phase}"

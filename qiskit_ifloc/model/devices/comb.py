@@ -1,0 +1,64 @@
+"""A device with memory, given by a comb over all its uses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.model.devices.labelled import LabelledDevice, subject
+from qiskit_ifloc.model.devices.physical import comb_survival, positive_part
+from qiskit_ifloc.model.hypotheses import Hypothesis
+
+MAX_SLOTS = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CombDevice(LabelledDevice):
+    """See :meth:`Device.from_comb`. Each process is a matrix on B_K A_K … B_1 A_1."""
+
+    slots: Any = 1
+    dimensions: Any = None
+    """(outputs, inputs) of each slot."""
+
+    def __post_init__(self) -> None:
+        outputs, inputs = (_checks.integer("A dimension", each) for each in self.dimensions)
+        slots = _checks.integer("slots", self.slots, 1, MAX_SLOTS)
+        self._settle(slots=slots, dimensions=(outputs, inputs))
+        super().__post_init__()
+
+    def _checked(self, label: Hypothesis, value: Any) -> np.ndarray:
+        name = subject("comb", label)
+        comb = _checks.array(name, value, 2)
+        outputs, inputs = self.dimensions
+        if comb.shape != ((outputs * inputs) ** self.slots,) * 2:
+            raise ValueError(f"{name} must have side ({outputs}·{inputs})^{self.slots}.")
+        most = comb_survival(comb, outputs, inputs, self.slots)
+        if max(most - 1, positive_part(comb)[1]) > 10 * _checks.TOLERANCE:
+            raise ValueError(f"{name} is not physical: build the device with Device.from_comb.")
+        return comb
+
+    def _dimensions(self) -> tuple[int, int]:
+        return self.dimensions[0], self.dimensions[1]
+
+    def kraus(self, hypothesis: Hypothesis) -> np.ndarray:
+        raise ValueError(
+            "A device with memory has no Kraus operators for a single use, and so no circuit or "
+            "branch program: use evaluate, or optimize with method='choi'."
+        )
+
+    def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
+        return self.kraus(hypothesis), 0.0, 0.0
+
+    def _comb(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
+        if uses != self.slots:
+            raise ValueError(
+                f"The comb has {self.slots} slots: use it exactly that often, not {uses}."
+            )
+        return self._process(hypothesis)
+
+    def _comb_vectors(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
+        return positive_part(self._comb(hypothesis, uses))[0]
+
+    def _summary(self) -> str:
+        return f"{self.num_hypotheses} combs with {self.slots} slots on {self.modes} modes"

@@ -1,0 +1,98 @@
+"""The base of the devices that list one process for each hypothesis."""
+
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc.model.devices.base import Device
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical, checked_priors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LabelledDevice(Device):
+    """A mapping from label to process, and the empty device's process or None."""
+
+    processes: Any
+    empty: Any
+    _weights: Any
+
+    def __post_init__(self) -> None:
+        checked = {
+            label: self._checked(label, value)
+            for label, value in labelled(self.processes, self.empty).items()
+        }
+        empty = checked.pop(EMPTY, None)
+        self._settle(processes=checked, empty=empty)
+        modes = self._dimensions()[1]
+        paths, absorbers = _geometry(self.hypotheses, modes)
+        self._settle(paths=paths, absorbers=absorbers, reference_rail=paths < modes)
+        self._settle(_weights=checked_priors(self._weights, self))
+
+    def __eq__(self, other: object) -> bool:
+        # Mappings compare equal in any order, but the priors follow the order.
+        return super().__eq__(other) and self.hypotheses == getattr(other, "hypotheses", None)
+
+    __hash__ = Device.__hash__
+
+    @abstractmethod
+    def _checked(self, label: Hypothesis, value: Any) -> np.ndarray: ...
+
+    @abstractmethod
+    def _dimensions(self) -> tuple[int, int]:
+        """Return (output modes, input modes), which every process must share."""
+
+    @property
+    def output_modes(self) -> int:
+        return self._dimensions()[0]
+
+    @property
+    def has_empty(self) -> bool:
+        return self.empty is not None
+
+    @property
+    def hypotheses(self) -> tuple[Hypothesis, ...]:
+        return tuple(self.processes)
+
+    def _process(self, hypothesis: Hypothesis) -> np.ndarray:
+        label = self.resolve(hypothesis)
+        return self.empty if label == EMPTY else self.processes[label]
+
+    def resolve(self, hypothesis: Any) -> Hypothesis:
+        label = canonical(hypothesis)
+        if label == EMPTY and not self.has_empty:
+            raise ValueError("This device has no empty case: build it with empty= to have one.")
+        if label != EMPTY and label not in self.processes:
+            known = ", ".join(map(repr, self.hypotheses[:8]))
+            raise ValueError(f"{hypothesis!r} is no hypothesis of this device: use one of {known}.")
+        return label
+
+
+def labelled(processes: Any, empty: Any) -> dict[Hypothesis, Any]:
+    """Return the processes by canonical label, with the empty device's last."""
+    if not isinstance(processes, Mapping) or not processes:
+        raise ValueError("Give a mapping from the label of each hypothesis to its process.")
+    found = {canonical(label): value for label, value in processes.items()}
+    if EMPTY in found or len(found) < len(processes):
+        raise ValueError("Name each hypothesis once, and pass the empty device as empty=.")
+    return found if empty is None else {**found, EMPTY: empty}
+
+
+def subject(thing: str, label: Hypothesis) -> str:
+    """Name a process at the start of a message."""
+    return f"The {thing} of {'the empty device' if label == EMPTY else f'hypothesis {label!r}'}"
+
+
+def _geometry(labels: tuple[Hypothesis, ...], modes: int) -> tuple[int, int | None]:
+    """Return (paths, absorbers) if the labels are all the sets of k paths, else (modes, None)."""
+    if isinstance(labels[0], tuple):
+        absorbers = len(labels[0])
+        for paths in (modes, modes - 1):
+            subsets = itertools.combinations(range(paths), absorbers)
+            if 1 < len(labels) == math.comb(paths, absorbers) and labels == tuple(subsets):
+                return paths, absorbers
+    return modes, None

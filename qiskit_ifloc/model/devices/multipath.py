@@ -1,0 +1,194 @@
+"""A device whose paths do not mix, so that one use is a diagonal mask."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc._display import Table, number
+from qiskit_ifloc.model.devices.base import Device
+from qiskit_ifloc.model.hypotheses import (
+    EMPTY,
+    MAX_LISTED,
+    Hypothesis,
+    canonical,
+    checked_names,
+    checked_priors,
+)
+
+MAX_PATHS = 10_000_000
+_MAX_DENSE_MODES = 4096
+_PATHS_SHOWN = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PathDevice(Device):
+    """See :meth:`Device.multipath`.
+
+    ``transmissivity``, ``absorber_amplitude`` and ``phase`` are arrays: of rank 0 when all paths
+    agree, so that a million identical paths take no memory, and of rank 1 otherwise.
+    """
+
+    paths: int
+    absorbers: int
+    reference_rail: bool
+    transmissivity: Any
+    absorber_amplitude: Any
+    phase: Any
+    rail_transmissivity: float
+    rail_phase: float
+    path_names: Any = field(compare=False)
+    _weights: Any
+
+    def __post_init__(self) -> None:
+        paths = _checks.integer("paths", self.paths, 2)
+        if paths > MAX_PATHS:
+            raise ValueError(f"paths must be at most {MAX_PATHS:,}, not {paths:,}.")
+        self._settle(
+            paths=paths,
+            absorbers=_checks.integer("absorbers", self.absorbers, 1, paths - 1),
+            reference_rail=_checks.boolean("reference_rail", self.reference_rail),
+            rail_transmissivity=_checks.probability(
+                "rail_transmissivity", self.rail_transmissivity
+            ),
+            rail_phase=_checks.real("rail_phase", self.rail_phase),
+        )
+        for name, dtype in (
+            ("transmissivity", float),
+            ("absorber_amplitude", complex),
+            ("phase", float),
+        ):
+            self._settle(**{name: self._per_path(name, dtype)})
+        for extreme in (self.transmissivity.min(), self.transmissivity.max()):
+            _checks.probability("transmissivity", extreme)
+        _checks.amplitudes("absorber_amplitude", self.absorber_amplitude, 0, 1)
+        if not self.reference_rail and (self.rail_transmissivity, self.rail_phase) != (1, 0):
+            raise ValueError("The rail's loss and phase need a rail: set reference_rail=True.")
+        self._settle(
+            path_names=checked_names(self.path_names, paths),
+            _weights=checked_priors(self._weights, self),
+        )
+
+    def _per_path(self, name: str, dtype: type) -> np.ndarray:
+        values = _checks.array(name, getattr(self, name), 0, 1, dtype=dtype)
+        if values.ndim and len(values) != self.paths:
+            raise ValueError(
+                f"{name} has {len(values)} values: give one, or one for each of the "
+                f"{self.paths} paths."
+            )
+        uniform = (values == values.flat[0]).all()
+        return _checks.array(name, values.flat[0], 0, dtype=dtype) if uniform else values
+
+    @cached_property
+    def num_hypotheses(self) -> int:
+        return math.comb(self.paths, self.absorbers)
+
+    @cached_property
+    def hypotheses(self) -> tuple[Hypothesis, ...]:
+        # The first test spares computing a binomial with millions of digits.
+        if min(self.absorbers, self.paths - self.absorbers) > 20 or (
+            self.num_hypotheses > MAX_LISTED
+            or self.num_hypotheses * self.absorbers > 20 * MAX_LISTED
+        ):
+            raise ValueError(
+                f"{self._summary()} gives too many hypotheses to list (the limit is "
+                f"{MAX_LISTED:,}, fewer if each is long): use fewer paths or absorbers."
+            )
+        return tuple(itertools.combinations(range(self.paths), self.absorbers))
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether every permutation of the paths leaves the device as it is."""
+        per_path = (self.transmissivity, self.absorber_amplitude, self.phase)
+        return self._weights is None and all(values.ndim == 0 for values in per_path)
+
+    @cached_property
+    def propagation(self) -> np.ndarray:
+        """The amplitude that each mode keeps in one use of the empty device."""
+        mask = np.full(self.modes, np.sqrt(self.rail_transmissivity) * np.exp(1j * self.rail_phase))
+        mask[: self.paths] = np.sqrt(self.transmissivity) * np.exp(1j * self.phase)
+        mask.flags.writeable = False
+        return mask
+
+    def absorption(self, hypothesis: Hypothesis) -> np.ndarray:
+        """The amplitude that the absorbers leave in each mode."""
+        occupied = list(self.resolve(hypothesis))
+        mask = np.ones(self.modes, dtype=complex)
+        mask[occupied] = np.broadcast_to(self.absorber_amplitude, self.paths)[occupied]
+        return mask
+
+    def kraus(self, hypothesis: Hypothesis) -> np.ndarray:
+        if self.modes > _MAX_DENSE_MODES:
+            raise ValueError(
+                f"Kraus matrices are written out for up to {_MAX_DENSE_MODES} modes, "
+                f"not {self.modes:,}: use fewer paths."
+            )
+        return np.diag(self.absorption(hypothesis) * self.propagation)[np.newaxis]
+
+    def resolve(self, hypothesis: Any) -> tuple[int, ...]:
+        occupied = canonical(hypothesis)
+        if occupied == EMPTY:
+            return ()
+        if isinstance(occupied, int):
+            occupied = (occupied,)
+        if (
+            isinstance(occupied, str)
+            or not len(occupied) == len(set(occupied)) == self.absorbers
+            or occupied[0] < 0
+            or occupied[-1] >= self.paths
+        ):
+            raise ValueError(
+                f"{hypothesis!r} is no hypothesis of this device: give a tuple of "
+                f"{self.absorbers} of the paths 0 to {self.paths - 1}, or () for the empty device."
+            )
+        return occupied
+
+    def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
+        arriving = (np.abs(states) ** 2).sum(axis=(1, 2))
+        passed = np.abs(self.propagation) ** 2
+        mask = self.absorption(hypothesis)
+        absorbed = arriving @ (passed * (1 - np.abs(mask) ** 2))
+        survivors = states * (mask * self.propagation)[:, np.newaxis, np.newaxis]
+        return survivors, absorbed, arriving @ (1 - passed)
+
+    def _summary(self) -> str:
+        parts = [f"{self.absorbers} absorber{'s' * (self.absorbers > 1)} in {self.paths} paths"]
+        if self.reference_rail:
+            parts.append("with a reference rail")
+        if self.transmissivity.ndim:
+            parts.append("unequal loss")
+        elif self.transmissivity != 1:
+            parts.append(f"transmissivity {self.transmissivity:g}")
+        if self.absorber_amplitude.ndim:
+            parts.append("unequal absorbers")
+        elif self.absorber_amplitude != 0:
+            parts.append(f"absorber amplitude {_complex_text(self.absorber_amplitude)}")
+        return ", ".join(parts)
+
+    def _table(self) -> Table:
+        columns = [
+            np.broadcast_to(values, self.paths)[:_PATHS_SHOWN]
+            for values in (self.transmissivity, self.phase, self.absorber_amplitude)
+        ]
+        rows = [
+            [self._path_name(path), number(passed), number(phase), _complex_text(amplitude)]
+            for path, (passed, phase, amplitude) in enumerate(zip(*columns, strict=True))
+        ]
+        notes = [f"The first {len(rows)} paths are shown."] * (self.paths > len(rows))
+        if self.reference_rail:
+            rows.append(["rail", number(self.rail_transmissivity), number(self.rail_phase), "-"])
+        if self._weights is not None:
+            shown = zip(self.hypotheses[:_PATHS_SHOWN], self._weights, strict=False)
+            listed = ", ".join(f"{self.label(name)}: {prior:.4g}" for name, prior in shown)
+            notes.append(f"Priors: {listed}{', ...' * (self.num_hypotheses > _PATHS_SHOWN)}")
+        header = ("path", "transmissivity", "phase", "absorber amplitude")
+        return Table(f"Device: {self._summary()}", header, rows, notes)
+
+
+def _complex_text(value: Any) -> str:
+    value = complex(value)
+    return f"{value:.6g}" if value.imag else f"{value.real:.6g}"

@@ -1,0 +1,90 @@
+"""Optima and their certificates, to and from plain JSON values."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.model.strategy import check_fit
+from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.programs.formulation import METHODS
+from qiskit_ifloc.optimization.solving.certificate import Certificate
+from qiskit_ifloc.storage.model_codec import (
+    Json,
+    decode_device,
+    decode_strategy,
+    decode_value,
+    encode_device,
+    encode_strategy,
+    encode_value,
+    optional,
+)
+
+
+def encode_optimum(optimum: Optimum) -> Json:
+    """Describe an optimum."""
+    certificate = optimum._certificate
+    plain = ("uses", "epsilon", "false_report_cost", "lower", "upper", "success", "solver", "notes")
+    return {
+        **{name: getattr(optimum, name) for name in plain},
+        "false_report": None if math.isnan(optimum.false_report) else optimum.false_report,
+        "device": encode_device(optimum.device),
+        "strategy": optional(encode_strategy, optimum._strategy),
+        "factors": _encode_rows(optimum._factors),
+        "certificate": {
+            "method": certificate.method,
+            "truncate": certificate.truncate,
+            "price": certificate.price,
+            "bases": [encode_value(basis) for basis in certificate.bases],
+            "multipliers": _encode_rows(certificate.multipliers),
+        },
+    }
+
+
+def decode_optimum(data: Json) -> Optimum:
+    """Undo :func:`encode_optimum`."""
+    proof, device = data["certificate"], decode_device(data["device"])
+    certificate = Certificate(
+        _checks.choice("method", proof["method"], METHODS[1:]),
+        _checks.probability("truncate", proof["truncate"]),
+        _decode_rows([proof["bases"]])[0],
+        _decode_rows(proof["multipliers"]),
+        _checks.real("price", proof["price"]),
+    )
+    uses, factors = _checks.integer("uses", data["uses"]), _decode_rows(data["factors"])
+    strategy = optional(decode_strategy, data["strategy"])
+    if strategy:
+        check_fit(strategy, device)
+    elif len(factors) != uses + 1 or certificate.method != "symmetric":
+        raise ValueError("it holds no strategy")
+    epsilon, false_report = data["epsilon"], data["false_report"]
+    return Optimum(
+        device=device,
+        uses=uses,
+        epsilon=None if epsilon is None else _checks.probability("epsilon", epsilon),
+        false_report_cost=_checks.real("false_report_cost", data["false_report_cost"], 0),
+        lower=_checks.real("lower", data["lower"]),
+        upper=_checks.real("upper", data["upper"], data["lower"]),
+        success=_checks.real("success", data["success"]),
+        false_report=math.nan
+        if false_report is None
+        else _checks.real("false_report", false_report),
+        solver=str(data["solver"]),
+        notes=tuple(map(str, data["notes"])),
+        _certificate=certificate,
+        _strategy=strategy,
+        _factors=factors,
+    )
+
+
+def _encode_rows(rows: Sequence[Sequence[np.ndarray]]) -> list[list[Any]]:
+    return [[encode_value(matrix) for matrix in row] for row in rows]
+
+
+def _decode_rows(rows: list[list[Any]]) -> list[list[np.ndarray]]:
+    found = [[decode_value(matrix) for matrix in row] for row in rows]
+    if any(getattr(matrix, "ndim", None) != 2 for row in found for matrix in row):
+        raise ValueError("the certificate holds something other than matrices")
+    return found

@@ -1,0 +1,1 @@
+"""A device as a semidefinite program, always in the form of a chain."""

@@ -1,0 +1,170 @@
+"""One problem in one of the three programs, with its size checked first."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices.comb import CombDevice
+from qiskit_ifloc.model.devices.multipath import PathDevice
+from qiskit_ifloc.model.devices.physical import survival
+from qiskit_ifloc.optimization.programs.branches import (
+    Branches,
+    Entries,
+    branch_program,
+    closed_chain,
+    cones,
+    kraus_entries,
+)
+from qiskit_ifloc.optimization.programs.chain import Chain, Goal, Nodes, real_if_possible
+from qiskit_ifloc.optimization.programs.symmetric import Levels, is_reducible
+
+METHODS = ("auto", "symmetric", "branch", "choi")
+
+MAX_COEFFICIENTS = 25_000_000
+"""The most coefficients of a branch program. Each costs about 120 bytes while it is solved."""
+
+MAX_CHOI_SIDE = 1024
+MAX_CONES = 200_000
+MAX_LEVELS = 60
+_MAX_HYPOTHESES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """A chain, with first guesses at its scale.
+
+    Attributes:
+        norms: The typical norm of each coordinate of each node.
+        value: The order of magnitude of the optimum.
+        branches: The tie to the device; None for the symmetric program.
+        neglected: The most success that truncated Kraus terms can add.
+    """
+
+    method: str
+    chain: Chain
+    norms: list[Nodes]
+    value: float
+    branches: Branches | None = None
+    neglected: float = 0.0
+
+
+def formulate(
+    device: Device,
+    uses: int,
+    goal: Goal,
+    method: str,
+    truncate: float = 0.0,
+    bases: Sequence[np.ndarray] | None = None,
+) -> Formulation:
+    """Build a program, or refuse it if it is too large."""
+    if method == "auto":
+        general = "choi" if isinstance(device, CombDevice) else "branch"
+        method = "symmetric" if is_reducible(device) else general
+    if goal.epsilon and goal.epsilon >= _empty_survival(device) ** uses:
+        goal = goal._replace(epsilon=None)  # it cannot bind, and would dwarf a tiny objective
+    if method == "symmetric":
+        return _symmetric(device, uses, goal)
+    if method == "choi":
+        return _choi(device, uses, goal)
+    if device.modes > _MAX_HYPOTHESES:
+        _refuse_branches(float(device.modes) ** 5)
+    if device.num_hypotheses > _MAX_HYPOTHESES:
+        _refuse_branches(float(min(device.num_hypotheses, 10**60)) * device.modes**4)
+    if isinstance(device, PathDevice):
+        _check_branches(device, uses, [1] * (device.num_hypotheses + 1), device.paths, True, False)
+    entries = kraus_entries(device, goal, truncate)
+    stacked = np.hstack(entries.columns)
+    counts, span = [each.shape[1] for each in entries.columns], np.linalg.matrix_rank(stacked)
+    _check_branches(device, uses, counts, int(span), entries.diagonal, np.iscomplexobj(stacked))
+    return branch_formulation(device, entries, uses, goal, bases)
+
+
+def _empty_survival(device: Device) -> float:
+    """The most that the empty device passes in one use."""
+    if isinstance(device, PathDevice):
+        rail = device.rail_transmissivity * device.reference_rail
+        return float(max(device.transmissivity.max(), rail))
+    return 1.0 if isinstance(device, CombDevice) else survival(device.kraus(()))
+
+
+def branch_formulation(
+    device: Device,
+    entries: Entries,
+    uses: int,
+    goal: Goal,
+    bases: Sequence[np.ndarray] | None = None,
+) -> Formulation:
+    """Build the branch program, whatever its size."""
+    built = branch_program(device, entries, uses, goal, bases)
+    passed = math.sqrt(max(survival(device.kraus(case)) for case in device._cases())) or 1.0
+    scales = [max(passed**use, 1e-100) for use in range(uses + 1)]
+    norms = [[np.full(sizes[0], s)] for sizes, s in zip(built.chain.sizes, scales, strict=True)]
+    neglected = uses * float(device.priors @ entries.dropped[: device.num_hypotheses])
+    return Formulation("branch", built.chain, norms, scales[-1] ** 2, built, neglected)
+
+
+def _symmetric(device: Device, uses: int, goal: Goal) -> Formulation:
+    if not is_reducible(device) or not isinstance(device, PathDevice):
+        raise ValueError(
+            "The symmetric method needs identical paths, a uniform prior and absorbers that have "
+            "an effect: use method='branch'."
+        )
+    levels = Levels(device)
+    count = levels.count(uses)
+    if count > MAX_LEVELS or 2 * count * uses > MAX_CONES:
+        raise ValueError(
+            f"The problem is too large: {count} levels and about {2 * count * uses:,} cones, where "
+            f"the limits are {MAX_LEVELS} and {MAX_CONES:,}, so use fewer uses or absorbers."
+        )
+    norms = [[each.clip(1e-100) for each in nodes] for nodes in levels.typical_norms(uses)]
+    # Guessing alone earns a share of the background.
+    guessing = (1.0 if goal.epsilon is None else goal.epsilon) * levels.shares(uses)[0]
+    value = max(levels.typical_value(uses), guessing * norms[-1][0][0] ** 2, 1e-200)
+    return Formulation("symmetric", levels.program(uses, goal), norms, value)
+
+
+def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
+    entries = device.modes * device.output_modes
+    digits = uses * math.log10(entries)
+    if digits > math.log10(MAX_CHOI_SIDE) + 1e-9 or device.num_hypotheses > 64:
+        raise ValueError(
+            f"The Choi program is too large: {device.num_hypotheses:,} matrices of side "
+            f"{entries}^{uses}, where the limits are 64 and {MAX_CHOI_SIDE}, so use fewer uses or "
+            "method='auto'."
+        )
+    final = [real_if_possible(device._comb_vectors(case, uses)) for case in device._cases()]
+    identities = (np.eye(entries ** (use + 1)) for use in range(uses))
+    stages = [cones(each, device.modes, device.output_modes) for each in identities]
+    chain = closed_chain(device, stages, final, goal)
+    built = Branches(chain, [], [], np.ones(device.output_modes))
+    return Formulation("choi", chain, [[np.ones(sizes[0])] for sizes in chain.sizes], 1.0, built)
+
+
+def _check_branches(
+    device: Device, uses: int, counts: list[int], span: int, diagonal: bool, is_complex: bool
+) -> None:
+    """Bound the size of each node by the branches, and by the span of the Kraus operators."""
+    total, size, held = 0.0, 1, [1] * len(counts)
+    for use in range(uses):
+        held = [min(old * new, size * span) for old, new in zip(held, counts, strict=True)]
+        grown = min(sum(held), size * span)
+        entries = device.modes * size**2 if diagonal else (device.modes * size) ** 2
+        cost = entries * (size**2 + grown**2) / 2
+        total += cost * (uses - use if grown == size else 1)
+        steady, size = grown == size, grown
+        if steady or total > 1e6 * MAX_COEFFICIENTS:
+            break
+    total = (total + (device.num_hypotheses + 1) * size**4 / 2) * (8 if is_complex else 1)
+    if total > MAX_COEFFICIENTS or uses * device.modes > MAX_CONES:
+        _refuse_branches(max(total, MAX_COEFFICIENTS * uses * device.modes / MAX_CONES))
+
+
+def _refuse_branches(coefficients: float) -> None:
+    raise ValueError(
+        f"The problem is too large: its estimated size is at least {coefficients:.2g} coefficients "
+        f"({coefficients * 120e-9:.2g} GB), and the limit is {MAX_COEFFICIENTS:.2g}, so use fewer "
+        "uses or paths, make the device symmetric, or drop small Kraus terms with truncate."
+    )

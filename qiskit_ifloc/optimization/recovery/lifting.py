@@ -1,0 +1,121 @@
+"""From a solution of the symmetric program to a strategy, by way of the branch program."""
+
+import math
+
+import numpy as np
+
+from qiskit_ifloc.model import Device, Evaluation
+from qiskit_ifloc.model.devices.multipath import PathDevice
+from qiskit_ifloc.optimization.programs.branches import kraus_entries
+from qiskit_ifloc.optimization.programs.chain import Goal, Solution, null_space
+from qiskit_ifloc.optimization.programs.formulation import branch_formulation
+from qiskit_ifloc.optimization.programs.symmetric import Levels
+from qiskit_ifloc.optimization.recovery.dense import recover
+
+_MAX_SUBSETS = 128
+_MAX_DIMENSION = 1024
+_MAX_ENTRIES = 20_000_000
+
+
+class _Subsets:
+    """The space of subsets, split into levels. Its factors have one more column, for e."""
+
+    def __init__(self, device: PathDevice) -> None:
+        self.levels = Levels(device)
+        d, k, self.count = device.paths, device.absorbers, device.num_hypotheses
+        self.occupied = np.zeros((self.count, d))
+        np.put_along_axis(self.occupied, np.array(device.hypotheses), 1, axis=1)
+        # The levels are the eigenspaces of the graph that joins subsets one move apart.
+        values, vectors = np.linalg.eigh(self.occupied @ self.occupied.T == k - 1)
+        self.bases = [
+            vectors[:, np.abs(values - ((k - i) * (d - k - i) - i)) < 0.5]
+            for i in range(self.levels.top + 1)
+        ]
+
+    def ground(self, factor: np.ndarray, uses: int) -> np.ndarray:
+        """Spread the leading columns, those of node 0, over the subsets and the empty device."""
+        coordinates = self.levels.coordinates(uses)
+        empty, difference = (factor[:, : len(coordinates)] @ coordinates).T
+        return np.column_stack([np.outer(empty + difference, np.ones(self.count)), empty])
+
+    def spread(self, column: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """Share one column of a factor evenly among orthonormal vectors of a level."""
+        rows = np.kron(column[:, np.newaxis], basis.T) * np.sqrt(self.count / basis.shape[1])
+        return np.pad(rows, ((0, 0), (0, 1)))
+
+    def path(self, path: int, factors: list[np.ndarray], uses: int) -> np.ndarray:
+        """Return the factor of one path's cone."""
+        mask, parts = self.occupied[:, path, np.newaxis], []
+        for level, factor in zip(self.levels.path_levels(uses), factors, strict=False):
+            if level:
+                lower = self.bases[level]
+                lower = lower @ null_space(self.bases[level - 1].T @ (mask * lower))
+                part = self.spread(factor[:, 0], lower)
+            else:
+                lower = np.full((self.count, 1), self.count**-0.5)
+                part = self.ground(factor, uses)
+            if level + 1 < self.levels.count(uses):
+                above = self.bases[level + 1]
+                upper = above @ (above.T @ (mask * lower)) / self.levels.overlap(level).prod()
+                part = part + self.spread(factor[:, -1], upper)
+            parts.append(part)
+        return np.vstack(parts) / np.sqrt(self.levels.paths)
+
+    def rail(self, factors: list[np.ndarray], uses: int) -> np.ndarray:
+        """Return the factor of the rail's cone."""
+        first, *higher = factors[len(self.levels.path_levels(uses)) :]
+        pairs = zip(higher, self.bases[1:], strict=False)
+        spread = [self.spread(factor[:, 0], basis) for factor, basis in pairs]
+        return np.vstack([self.ground(first, uses), *spread])
+
+    def report(self, subset: int, factor: np.ndarray, uses: int) -> np.ndarray:
+        """Return the factor of one subset's report."""
+        rows = self.ground(factor, uses)
+        higher = factor[:, len(self.levels.coordinates(uses)) :].T
+        for column, basis in zip(higher, self.bases[1:], strict=False):
+            toward = basis @ basis[subset] * self.count / np.sqrt(basis.shape[1])
+            rows = rows + np.outer(column, np.append(toward, 0))
+        return rows / np.sqrt(self.count)
+
+
+def lift(device: PathDevice, solution: Solution, coordinates: list[np.ndarray]) -> Solution:
+    """Return the factors of the branch program whose branches have these coordinates."""
+    subsets, uses = _Subsets(device), len(solution.cones)
+    inverses = [np.linalg.pinv(each) for each in coordinates]
+    cones = []
+    for use, factors in enumerate(solution.cones):
+        modes = [subsets.path(path, factors, use) for path in range(device.paths)]
+        modes += [subsets.rail(factors, use)] if device.reference_rail else []
+        cones.append([np.linalg.qr(factor @ inverses[use]).R for factor in modes])
+    reports = [
+        subsets.report(subset, solution.reports[0], uses) @ inverses[-1]
+        for subset in range(subsets.count)
+    ]
+    return Solution(cones, reports, [], solution.price)
+
+
+def symmetric_strategy(device: Device, solution: Solution, goal: Goal, least: float) -> Evaluation:
+    """Build the strategy of a symmetric solution, or refuse one too large for any circuit."""
+    uses = len(solution.cones)
+    if not isinstance(device, PathDevice) or strategy_entries(device, uses) > _MAX_ENTRIES:
+        raise ValueError(
+            f"The optimal strategy for {device._summary()} and {uses} uses is too large to build "
+            "or simulate; the bracket still holds, and fewer paths or uses give a strategy."
+        )
+    program = branch_formulation(device, kraus_entries(device, goal), uses, goal)
+    assert program.branches is not None
+    lifted = program.chain.scaled(
+        lift(device, solution, program.branches.coordinates), program.norms
+    )
+    chain = program.chain.rescaled(program.norms, program.value)
+    return recover(device, chain, program.branches.phases, lifted, goal, least)
+
+
+def strategy_entries(device: PathDevice, uses: int) -> float:
+    """Bound the number of entries in the strategy's matrices, whose memory holds every branch."""
+    if device.modes > _MAX_SUBSETS or device.num_hypotheses > _MAX_SUBSETS:
+        return math.inf
+    size = device.modes * (device.num_hypotheses + 1)
+    if uses > 1 and size > _MAX_DIMENSION:
+        return math.inf
+    return size * device.num_hypotheses + (uses - 1) * size**2

@@ -1,0 +1,1 @@
+"""Solving a chain, and bracketing its value."""

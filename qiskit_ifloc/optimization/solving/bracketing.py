@@ -1,0 +1,151 @@
+"""Solving a program until its bracket closes."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, Solution
+from qiskit_ifloc.optimization.solving.duality import upper_bound
+from qiskit_ifloc.optimization.solving.feasibility import Realized, realize
+from qiskit_ifloc.optimization.solving.solvers import SolverFailure
+
+Solve = Callable[[Chain, str, float], Solution]
+
+_SLOW = 1_000_000
+"""Past this many coefficients a solve takes seconds, so retries are few and aim less high."""
+
+_SNOWBALLED = 1e6
+
+
+class Try(NamedTuple):
+    """One line of a plan.
+
+    Attributes:
+        floor: Rescale by the best solution so far, with each of its norms raised by this much.
+        last_resort: Skip this unless every solve before it failed.
+        margin: The plan ends once the bracket is within this share of the tolerance.
+    """
+
+    solver: str
+    accuracy: float
+    floor: float | None = None
+    last_resort: bool = False
+    margin: float = 0.1
+
+
+class Attempt(NamedTuple):
+    """One solve of a rescaled program. Its bounds and multipliers are in the original units."""
+
+    solver: str
+    chain: Chain
+    norms: list[Nodes]
+    value: float
+    realized: Realized
+    upper: float
+    multipliers: list[Nodes]
+
+    @property
+    def lower(self) -> float:
+        return self.value * self.chain.goal.score(self.realized.success, self.realized.false_report)
+
+    def unscaled(self) -> Solution:
+        """Return the feasible factors in the original coordinates."""
+        inverses = [[1 / norm for norm in nodes] for nodes in self.norms]
+        return self.chain.scaled(self.realized.solution, inverses)
+
+
+def bracket(
+    chain: Chain,
+    norms: list[Nodes],
+    value: float,
+    solve: Solve,
+    plan: list[Try],
+    tolerance: float,
+) -> tuple[Attempt, Attempt, list[str]]:
+    """Follow a plan until the bracket is narrow enough.
+
+    Returns the attempt with the best lower bound, the one with the best upper bound, and a note on
+    each solver that failed.
+    """
+    attempts: list[Attempt] = []
+    failures = []
+    for solver, accuracy, floor, last_resort, margin in plan:
+        if last_resort if attempts else floor is not None:
+            continue
+        scales = norms, value
+        if floor is not None:
+            scales = _measured_scales(max(attempts, key=_by_lower), floor)
+        try:
+            attempts.append(_attempt(chain, *scales, solve, solver, accuracy))
+        except SolverFailure as failure:
+            failures.append(f"{failure}.")
+            continue
+        primal, dual = max(attempts, key=_by_lower), min(attempts, key=lambda each: each.upper)
+        # A small optimum needs as many significant digits as a large one.
+        if dual.upper - primal.lower <= tolerance * min(margin, max(10 * dual.upper, value / 100)):
+            break
+    if not attempts:
+        raise RuntimeError(f"No solver gave an answer: {' '.join(failures)}")
+    return primal, dual, list(dict.fromkeys(failures))
+
+
+def default_plan(chain: Chain, solver: str | None) -> list[Try]:
+    """Clarabel first: it is the faster and the more accurate on all but the widest cones."""
+    cones = [cone.size for use in chain.uses for cone in use] + [len(t) for _, t in chain.targets]
+    sides = np.array(cones, dtype=float) * (2 if chain.is_complex else 1)
+    first = solver or ("CLARABEL" if sides.max() <= 64 else "SCS")
+    other = "SCS" if first == "CLARABEL" else "CLARABEL"
+    if (sides**4).sum() > _SLOW:
+        return [
+            Try(first, 1e-9, margin=1),
+            Try(first, 1e-10, 1e-2),
+            Try(other, 1e-8, last_resort=True),
+        ]
+    # SCS crawls along a long chain, where it never beats Clarabel.
+    hopeless = other == "SCS" and (len(chain.uses) > 8 or (sides**4).sum() > _SLOW / 10)
+    return [
+        *(Try(first, 1e-11, floor) for floor in (None, 1e-2, 1e-4)),
+        *(Try(other, 1e-10, floor, hopeless) for floor in (None, 1e-2)),
+    ]
+
+
+def _by_lower(attempt: Attempt) -> float:
+    return attempt.lower
+
+
+def _attempt(
+    chain: Chain, norms: list[Nodes], value: float, solve: Solve, solver: str, accuracy: float
+) -> Attempt:
+    scaled = chain.rescaled(norms, value)
+    solution = solve(scaled, solver, accuracy)
+
+    def bound(found: list[Nodes]) -> tuple[float, list[Nodes]]:
+        unscaled = [
+            [value * matrix / np.outer(norm, norm) for matrix, norm in zip(*stage, strict=True)]
+            for stage in zip(found, norms, strict=True)
+        ]
+        return upper_bound(chain, unscaled, solution.price)
+
+    # Repairing in the rescaled program first spares small variables, but over many uses its
+    # shifts can snowball, which in the original program they cannot.
+    candidates = [solution.multipliers]
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        rough, repaired = upper_bound(scaled, solution.multipliers, solution.price)
+        if abs(rough) < _SNOWBALLED:
+            candidates.append(repaired)
+    upper, multipliers = min(map(bound, candidates), key=lambda pair: pair[0])
+    return Attempt(solver, scaled, norms, value, realize(scaled, solution), upper, multipliers)
+
+
+def _measured_scales(attempt: Attempt, floor: float) -> tuple[list[Nodes], float]:
+    """Return scales at which each node and its multiplier are about equally large."""
+    value = max(attempt.lower, attempt.value * 1e-4)
+
+    def balanced(node: np.ndarray, old: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
+        norm = old * np.hypot(np.linalg.norm(node, axis=0), floor)
+        return norm / (np.abs(np.diag(multiplier)) * norm**2 / value + floor) ** 0.25
+
+    stages = zip(attempt.realized.nodes, attempt.norms, attempt.multipliers, strict=True)
+    return [list(map(balanced, *stage)) for stage in stages], value

@@ -1,0 +1,34 @@
+"""The proof of an upper bound, which NumPy alone can check."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_ifloc._values import Value
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.optimization.programs.chain import Goal
+from qiskit_ifloc.optimization.programs.formulation import formulate
+from qiskit_ifloc.optimization.solving.duality import upper_bound
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate(Value):
+    """Dual variables, with the coordinates that they are written in."""
+
+    method: str
+    truncate: float
+    bases: Sequence[np.ndarray]
+    multipliers: Sequence[Sequence[np.ndarray]]
+    price: float
+
+    def bound(self, device: Device, uses: int, goal: Goal) -> float:
+        """Rebuild the program from the device, and return what these variables prove about it."""
+        if len(self.multipliers) != uses + 1 or len(self.bases) != uses * (self.method == "branch"):
+            raise ValueError(f"The certificate is not for {uses} uses: solve the problem again.")
+        program = formulate(device, uses, goal, self.method, self.truncate, self.bases)
+        multipliers = [list(nodes) for nodes in self.multipliers]
+        shapes = [[(size, size) for size in sizes] for sizes in program.chain.sizes]
+        if [[matrix.shape for matrix in nodes] for nodes in multipliers] != shapes:
+            raise ValueError("The certificate does not belong to this device: solve it again.")
+        return min(1.0, upper_bound(program.chain, multipliers, self.price)[0] + program.neglected)

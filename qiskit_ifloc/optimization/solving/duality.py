@@ -1,0 +1,36 @@
+"""Upper bounds from dual variables, in NumPy alone."""
+
+import numpy as np
+
+from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, pulled
+
+
+def upper_bound(chain: Chain, multipliers: list[Nodes], price: float) -> tuple[float, list[Nodes]]:
+    """Return a bound that no strategy exceeds, and the feasible multipliers that prove it.
+
+    The bound holds whatever the multipliers are. Walking backwards, each Λ is shifted by the least
+    multiple of the metric that makes it dominate what comes after it: first every report's
+    score, and then the next Λ, pulled back through each cone. So tr(G Λ) bounds all that can still
+    be gained from G, and the first G is known.
+    """
+    price = max(price, 0.0) if chain.goal.epsilon else 0.0
+    charge = chain.goal.cost + price
+    demands = [
+        (inputs, target @ target.conj().T - charge * empty @ empty.conj().T)
+        for inputs, target, empty in chain.reports
+    ]
+    metrics = chain.metrics or [[np.eye(size) for size in sizes] for sizes in chain.sizes]
+    feasible: list[Nodes] = []
+    stages = zip(multipliers, metrics, [[], *chain.uses], strict=True)
+    for guess, metric, cones in reversed(list(stages)):
+        guess = [(matrix + matrix.conj().T) / 2 for matrix in guess]
+        shifts = np.full(len(guess), -np.inf)
+        for inputs, demand in demands:
+            whitening = np.linalg.inv(np.linalg.cholesky(pulled(inputs, metric)))
+            excess = whitening @ (demand - pulled(inputs, guess)) @ whitening.conj().T
+            nodes = [node for node, _ in inputs]
+            shifts[nodes] = np.maximum(shifts[nodes], np.linalg.eigvalsh(excess)[-1])
+        feasible.append([a + shift * m for a, shift, m in zip(guess, shifts, metric, strict=True)])
+        demands = [(cone.inputs, pulled(cone.outputs, feasible[-1])) for cone in cones]
+    bound = np.trace(pulled(enumerate(chain.start), feasible[-1])).real
+    return float(bound + price * (chain.goal.epsilon or 0)), feasible[::-1]

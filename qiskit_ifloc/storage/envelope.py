@@ -1,0 +1,87 @@
+"""The versioned JSON wrapper around everything that is saved. docs/files.md has the format."""
+
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qiskit_ifloc.storage.disk import FilePath, read_bytes, write_bytes
+
+FORMAT = "qiskit-ifloc"
+VERSION = 1
+MAX_BYTES = 256 * 2**20
+MAX_DEPTH = 32
+SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+DATA_SUFFIXES = (*SHEET_SUFFIXES, ".npz")
+
+T = TypeVar("T")
+
+_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+
+
+def write_document(path: FilePath, kind: str, data: dict[str, Any]) -> None:
+    """Save the data of one thing."""
+    check_saved_name(path)
+    document = {"format": FORMAT, "version": VERSION, "kind": kind, "data": data}
+    content = (json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n").encode()
+    if len(content) > MAX_BYTES:
+        raise ValueError(
+            f"This {kind} would take {len(content) / 2**20:,.0f} MB, and could not be loaded past "
+            f"{MAX_BYTES // 2**20} MB: save a smaller one."
+        )
+    write_bytes(path, content)
+
+
+def read_document(path: FilePath) -> tuple[str, dict[str, Any]]:
+    """Return the kind and the data of a saved file."""
+    content = read_bytes(path, MAX_BYTES)
+    text = content.decode(json.detect_encoding(content), errors="replace")
+    foreign = f"{path} is not a qiskit-ifloc file: give one that save or --out wrote."
+    if _depth(text) > MAX_DEPTH:
+        raise ValueError(f"{path} is nested more than {MAX_DEPTH} deep, which no saved file is.")
+    try:
+        document = json.loads(content)
+    except ValueError as error:
+        if text.strip() and f'"{FORMAT}"' not in text:
+            raise ValueError(foreign) from None
+        raise ValueError(
+            f"{path} is truncated or damaged ({error}): restore it, or save it again."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(foreign)
+    version, kind, data = (document.get(key) for key in ("version", "kind", "data"))
+    if type(version) is int and version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, newer than the {VERSION} that this release "
+            "reads: upgrade qiskit-ifloc."
+        )
+    if version != VERSION or not isinstance(kind, str) or not isinstance(data, dict):
+        raise ValueError(f"{path} is damaged: it lacks a valid version, kind or data.")
+    return kind, data
+
+
+def decoded(path: FilePath, kind: str, data: dict[str, Any], decode: Callable[[Any], T]) -> T:
+    """Build a thing from its data, and blame the file for whatever does not fit."""
+    try:
+        return decode(data)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"it lacks or misnames {error}" if isinstance(error, KeyError) else str(error)
+        raise ValueError(
+            f"{path} is a damaged {kind} ({cause.rstrip('.')}): restore it, or save it again."
+        ) from None
+
+
+def check_saved_name(path: FilePath) -> None:
+    """Refuse a name that belongs to measured data, which saving would destroy."""
+    if (suffix := Path(path).suffix.lower()) in DATA_SUFFIXES:
+        raise ValueError(f"Saved files are JSON, not {suffix}: end the name in .json.")
+
+
+def _depth(text: str) -> int:
+    """Measure the nesting without parsing, which a deep file would overflow."""
+    brackets = np.frombuffer(re.sub(r"[^\[\]{}]+", "", _STRING.sub("", text)).encode(), np.uint8)
+    steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
+    return int(np.cumsum(steps, dtype=np.int32).max(initial=0))

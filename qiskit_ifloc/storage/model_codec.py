@@ -1,0 +1,137 @@
+"""Devices and strategies, to and from plain JSON values."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qiskit_ifloc import model
+from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.devices.calibrated import CalibratedDevice
+from qiskit_ifloc.model.devices.comb import CombDevice
+from qiskit_ifloc.model.devices.kraus import KrausDevice
+from qiskit_ifloc.model.devices.labelled import LabelledDevice
+from qiskit_ifloc.model.devices.multipath import PathDevice
+from qiskit_ifloc.model.hypotheses import canonical
+
+Json = dict[str, Any]
+T = TypeVar("T")
+
+_STEPS: dict[str, Any] = {
+    "attenuate": model.Attenuate,
+    "bypass": model.Bypass,
+    "detect": model.Detect,
+    "encounter": model.Encounter,
+    "isometry": model.Isometry,
+    "measure": model.Measure,
+    "multiport": model.Multiport,
+    "phase_shift": model.PhaseShift,
+    "prepare": model.Prepare,
+    "rotation": model.Rotation,
+}
+_STEP_NAMES = {step: name for name, step in _STEPS.items()}
+_MULTIPATH = (
+    "paths",
+    "absorbers",
+    "reference_rail",
+    "transmissivity",
+    "absorber_amplitude",
+    "phase",
+    "rail_transmissivity",
+    "rail_phase",
+    "path_names",
+)
+
+
+def encode_value(value: Any) -> Any:
+    """Write an array as its shape and its flat parts. JSON's shortest digits keep every bit."""
+    if not isinstance(value, np.ndarray):
+        return value
+    parts = {"real": value.real.ravel().tolist()}
+    if value.imag.any():
+        parts["imag"] = value.imag.ravel().tolist()
+    return {"shape": list(value.shape), **parts}
+
+
+def decode_value(value: Any) -> Any:
+    """Undo :func:`encode_value`."""
+    if not isinstance(value, dict):
+        return value
+    array = np.array(value["real"], dtype=float).reshape(value["shape"])
+    if "imag" in value:
+        array = array + 1j * np.array(value["imag"], dtype=float).reshape(array.shape)
+    if not np.isfinite(array).all():
+        raise ValueError("an array holds NaN or infinity")
+    return array
+
+
+def optional(convert: Callable[[Any], T], value: Any) -> T | None:
+    """Convert a value that may be null, and only null: an empty list there is damage."""
+    return None if value is None else convert(value)
+
+
+def encode_device(device: Device) -> Json:
+    """Describe a device."""
+    data: Json = {"priors": encode_value(device._weights)}
+    if isinstance(device, PathDevice):
+        arguments = {name: encode_value(getattr(device, name)) for name in _MULTIPATH}
+        return {"type": "multipath", **arguments, **data}
+    assert isinstance(device, LabelledDevice)
+    data["processes"] = [[label, encode_value(each)] for label, each in device.processes.items()]
+    data["empty"] = encode_value(device.empty)
+    if isinstance(device, CombDevice):
+        return {"type": "comb", "slots": device.slots, "dimensions": device.dimensions, **data}
+    if isinstance(device, CalibratedDevice):
+        measured = {"errors": encode_value(device._errors), "path_names": device.path_names}
+        return {"type": "calibrated", **measured, **data}
+    return {"type": "kraus", **data}
+
+
+def decode_device(data: Json) -> Device:
+    """Undo :func:`encode_device`."""
+    priors = decode_value(data["priors"])
+    if data["type"] == "multipath":
+        return Device.multipath(
+            priors=priors, **{key: decode_value(data[key]) for key in _MULTIPATH}
+        )
+    processes = {canonical(label): decode_value(each) for label, each in data["processes"]}
+    shared = (processes, decode_value(data["empty"]), priors)
+    match data["type"]:
+        case "kraus":
+            return KrausDevice(*shared)
+        case "calibrated":
+            return CalibratedDevice(*shared, decode_value(data["errors"]), data["path_names"])
+        case "comb":
+            return CombDevice(*shared, data["slots"], tuple(data["dimensions"]))
+    raise ValueError(f"{data['type']!r} is no type of device")
+
+
+def encode_strategy(strategy: Strategy) -> Json:
+    """Describe a strategy."""
+    return {
+        "name": strategy.name,
+        "modes": strategy.modes,
+        "output_modes": strategy.output_modes,
+        "steps": [_encode_step(step) for step in strategy.steps],
+    }
+
+
+def decode_strategy(data: Json) -> Strategy:
+    """Undo :func:`encode_strategy`."""
+    steps = [_decode_step(step) for step in data["steps"]]
+    return Strategy(data["modes"], steps, data["name"], data["output_modes"])
+
+
+def _encode_step(step: model.Step) -> Json:
+    arguments = {field.name: encode_value(getattr(step, field.name)) for field in fields(step)}
+    if isinstance(step, model.Detect):
+        arguments["reports"] = list(step.reports.items())
+    return {"step": _STEP_NAMES[type(step)], **arguments}
+
+
+def _decode_step(data: Json) -> model.Step:
+    arguments = {name: decode_value(value) for name, value in data.items() if name != "step"}
+    if data["step"] == "detect":
+        arguments["reports"] = dict(data["reports"])
+    return _STEPS[data["step"]](**arguments)

@@ -1,0 +1,176 @@
+import sys
+
+import numpy as np
+import pytest
+from qiskit import qasm3, qpy
+from qiskit.providers.fake_provider import GenericBackendV2
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc import Device, protocols
+from qiskit_ifloc.execution import HardwareOptions, dry_run
+from qiskit_ifloc.execution.hardware import targets
+from tests.support import decoded, fake, random_device, random_strategy
+
+RAIL = Device.multipath(2, reference_rail=True)
+LEAKY = Device.multipath(2, 1, True, [0.9, 0.8], [0.3j, -0.2], phase=[0.1, 0])
+TRIPLE = Device.multipath(3)
+
+
+def experiments():
+    for device in (TRIPLE, Device.multipath(4, 2), LEAKY):
+        yield protocols.multiport(device), device
+    yield protocols.recycling(TRIPLE, 3), TRIPLE
+    yield protocols.two_use(RAIL), RAIL
+    yield protocols.two_use(Device.multipath(2), symmetric=True), Device.multipath(2)
+    for strategy in (
+        protocols.elitzur_vaidman(LEAKY, 0.3),
+        protocols.scan(LEAKY, 3),
+        protocols.recycling(LEAKY, 2),
+    ):
+        yield strategy, LEAKY
+    yield ifl.optimize(TRIPLE, 2).strategy, TRIPLE
+    yield ifl.optimize(LEAKY, 2, 0.01).strategy, LEAKY
+    general = random_device(np.random.default_rng(0))
+    yield random_strategy(np.random.default_rng(1), general, 2), general
+
+
+def check(plan, strategy, device, backend):
+    shapes = {
+        tuple((op.name, qubits) for op, qubits in targets.operations(each))
+        for each in plan.circuits
+    }
+    assert len(shapes) == 1
+    for name, qubits in shapes.pop():
+        assert backend.target.instruction_supported(name, None if name == "if_else" else qubits)
+    found = [
+        decoded(each, plan._experiment.decoder, strategy, device) for each in plan.circuits[-2:]
+    ]
+    assert np.array(found) == pytest.approx(ifl.evaluate(strategy, device).table[-2:], abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ["kingston", "miami"])
+@pytest.mark.parametrize(("strategy", "device"), list(experiments()), ids=repr)
+def test_all_hypotheses_share_one_exact_apparatus(strategy, device, name):
+    check(dry_run(strategy, device, fake(name)), strategy, device, fake(name))
+
+
+def test_a_hundred_zeno_cycles_keep_their_small_angles():
+    strategy = protocols.zeno(RAIL, 100)
+    check(dry_run(strategy, RAIL, fake("miami"), encoding="binary"), strategy, RAIL, fake("miami"))
+
+
+@pytest.mark.parametrize("encoding", ["binary", "one_hot"])
+@pytest.mark.parametrize(
+    ("options", "present", "absent"),
+    [
+        ({}, "if_else", "reset"),
+        ({"dynamic": False, "flags": "reset"}, "reset", "if_else"),
+        ({"dynamic": False, "flags": "fresh"}, "measure", "if_else"),
+    ],
+)
+def test_each_form_of_flags(options, present, absent, encoding):
+    strategy = protocols.recycling(TRIPLE, 2)
+    plan = dry_run(
+        strategy, TRIPLE, fake("kingston"), encoding=encoding, hardware=HardwareOptions(**options)
+    )
+    check(plan, strategy, TRIPLE, fake("kingston"))
+    assert present in plan.circuits[0].count_ops()
+    assert absent not in plan.circuits[0].count_ops()
+    for item in plan.circuits[0].data:
+        if item.name == "if_else":
+            assert not {"measure", "reset", "if_else"} & set(item.operation.blocks[0].count_ops())
+
+
+@pytest.mark.parametrize(("paths", "most"), [(3, 18), (4, 8), (5, 35), (8, 18), (2, 30)])
+def test_gate_counts(paths, most):
+    device = RAIL if paths == 2 else Device.multipath(paths)
+    strategy = protocols.two_use(device) if paths == 2 else protocols.multiport(device)
+    assert dry_run(strategy, device, fake("kingston")).circuits[0].count_ops()["cz"] <= most
+
+
+def test_the_error_rates_choose_the_encoding_and_the_qubits():
+    backend = GenericBackendV2(8, coupling_map=[[q, q + 1] for q in range(7)], seed=1)
+    for pair, properties in backend.target["cx"].items():
+        properties.error = 0.001 if min(pair) >= 4 else 0.3
+        backend.target.update_instruction_properties("cx", pair, properties)
+    device = Device.multipath(4)
+    plan = dry_run(protocols.multiport(device), device, backend)
+    assert (plan.encoding, min(plan.qubits) >= 4) == ("binary", True)
+    strategy = protocols.zeno(RAIL, 5)
+    plans = {
+        name: dry_run(strategy, RAIL, fake("kingston"), encoding=name)
+        for name in ("auto", "binary", "one_hot")
+    }
+    errors = {
+        name: targets.infidelity(each.circuits[0], fake("kingston").target)
+        for name, each in plans.items()
+    }
+    assert errors["auto"] == min(errors.values()) < max(errors.values())
+
+
+def test_a_dry_run_shows_the_cost_and_exports(tmp_path):
+    strategy = protocols.recycling(Device.multipath(2), 2)
+    plan = dry_run(strategy, Device.multipath(2), fake("kingston"), shots=100_000)
+    assert 300_000 * 250e-6 < plan.qpu_seconds < 100
+    assert plan.predicted.success.value == pytest.approx(plan.predicted.success.expected, abs=0.03)
+    for words in ("qubits", "depth", "two-qubit gates", "QPU time", "success, predicted"):
+        assert words in str(plan)
+    *programs, packed = ifl.io.export_circuits(plan.circuits, tmp_path / "out")
+    with packed.open("rb") as stream:
+        assert qpy.load(stream) == plan.circuits
+    assert qasm3.load(str(programs[0])).count_ops() == plan.circuits[0].count_ops()
+    with pytest.raises(ValueError, match="no Kraus"):
+        ifl.io.export_circuits(ifl.run(strategy, Device.multipath(2), shots=1).circuits, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cause"),
+    [
+        ("kingston", {"dynamic": True, "twirling": True}, "dynamic circuit cannot"),
+        ("kingston", {"dynamic": True, "dynamical_decoupling": True}, "dynamic circuit cannot"),
+        ("kingston", {"flags": "reset", "twirling": True}, "flags='fresh'"),
+        ("miami", {"dynamic": True}, "no control flow"),
+        ("miami", {"flags": "reset"}, "no reset"),
+        ("miami", {"flags": "fresh"}, "too wide.*flags='reuse'"),
+    ],
+)
+def test_what_cannot_work_is_refused_beforehand(name, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        dry_run(protocols.zeno(RAIL, 70), RAIL, fake(name), hardware=HardwareOptions(**options))
+
+
+def test_twirling_without_a_two_qubit_gate_is_refused():
+    strategy = ifl.Strategy(2, [ifl.model.Multiport(2)])
+    with pytest.raises(ValueError, match="without a two-qubit gate"):
+        dry_run(
+            strategy, Device.multipath(2), fake("miami"), hardware=HardwareOptions(twirling=True)
+        )
+
+
+def test_backends_that_cannot_be_had_get_a_remedy(monkeypatch):
+    def attempt(name):
+        return dry_run(protocols.multiport(TRIPLE), TRIPLE, name)
+
+    with pytest.raises(ValueError, match=r"Unknown backend 'fake_kingstn'.*'fake_kingston'"):
+        attempt("fake_kingstn")
+
+    class Service:
+        saved = False
+
+        def __init__(self):
+            raise RuntimeError("token s3cret was refused")
+
+        @classmethod
+        def saved_accounts(cls):
+            return cls.saved
+
+    monkeypatch.setattr("qiskit_ibm_runtime.QiskitRuntimeService", Service)
+    with pytest.raises(ValueError, match=r"No IBM account.*save_account"):
+        attempt("ibm_kingston")
+    Service.saved = True
+    with pytest.raises(ValueError, match="could not be opened") as caught:
+        attempt("ibm_kingston")
+    assert "s3cret" not in str(caught.value)
+    monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime.fake_provider", None)
+    with pytest.raises(ValueError, match=r"ibm extra.*pip install"):
+        attempt("fake_kingston")
