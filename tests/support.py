@@ -80,7 +80,7 @@ def branch_probabilities(circuit, stop=lambda bits: False):
 
 def decoded(circuit, decoder, strategy, device):
     """One row of the outcome table, from a circuit that may measure midway."""
-    columns = Columns(strategy, device)
+    columns = Columns(strategy.reports, device)
     events = [field for field in decoder.fields[:-1] if field.width == 1]
     # Measurements may be reordered, so only a reused flag is sure to come in time order.
     flags = [item.qubits for item in circuit.data if item.name == "measure"]

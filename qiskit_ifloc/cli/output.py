@@ -118,6 +118,6 @@ def _picture(thing: Any, path: Path) -> bytes:
         ax = thing.plot(*style.new_figure(8))
     else:
         strategy = source if isinstance(source, Strategy) else source.strategy
-        width, height = diagram_size(strategy)
+        width, height = diagram_size(len(strategy.steps), strategy.modes)
         ax = strategy.draw(getattr(source, "device", None), *style.new_figure(width, height=height))
     return style.rendered(ax, style.image_format(path))

@@ -51,6 +51,13 @@ def run(
         job_file: Where to record the submitted jobs, for :func:`~.execution.fetch`. A run on
             IBM's service picks a name in the current folder by default.
         progress: Show a bar on standard error if the run is slow.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=2)
+        >>> result = ifl.run(ifl.protocols.multiport(device), device, shots=10_000, seed=1)
+        >>> result.agrees, result.verdict.passed, result.false_report.value
+        (True, True, 0.0)
     """
     settings = _settings(strategy, device, shots, seed, encoding, max_hypotheses)
     found, noise = where_to_run(backend, noise_model)

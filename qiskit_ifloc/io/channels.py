@@ -7,8 +7,7 @@ import numpy as np
 
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices.base import DATA_TOLERANCE
-from qiskit_ifloc.model.devices.labelled import labelled, subject
-from qiskit_ifloc.model.hypotheses import EMPTY, Priors
+from qiskit_ifloc.model.hypotheses import EMPTY, Priors, labelled, subject
 
 
 def device_from_channels(

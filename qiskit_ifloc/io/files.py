@@ -28,7 +28,14 @@ _KINDS = {
 
 
 def save(thing: Any, path: FilePath) -> None:
-    """Write a device, strategy, optimum, result or job as versioned JSON, all or nothing."""
+    """Write a device, strategy, optimum, result or job as versioned JSON, all or nothing.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> ifl.save(ifl.Device.multipath(paths=3), "device.json")
+        >>> ifl.load("device.json")
+        <Device: 1 absorber in 3 paths>
+    """
     ours = (each for each in type(thing).__mro__ if each.__module__.startswith("qiskit_ifloc."))
     kind = next((each.__name__.lower() for each in ours if each.__name__.lower() in _KINDS), None)
     if kind is None:
@@ -37,7 +44,15 @@ def save(thing: Any, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Any:
-    """Read what :func:`save` wrote. A CSV or ``.npz`` file goes to :func:`read_device`."""
+    r"""Read what :func:`save` wrote. A CSV or ``.npz`` file goes to :func:`read_device`.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> from pathlib import Path
+        >>> _ = Path("lab.csv").write_text("path,transmission\n0,0.9\n1,0.8")
+        >>> ifl.load("lab.csv")
+        <Device: 1 absorber in 2 paths, unequal loss>
+    """
     if Path(path).suffix.lower() in DATA_SUFFIXES:
         return read_device(path)
     kind, data = read_document(path)

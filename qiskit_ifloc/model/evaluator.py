@@ -9,7 +9,6 @@ import numpy as np
 
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.model.devices.base import Device
-from qiskit_ifloc.model.devices.comb import CombDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Outcome
 from qiskit_ifloc.model.propagation import Photon
@@ -36,7 +35,7 @@ class Evaluation(Displayed):
 
     @cached_property
     def _columns(self) -> Columns:
-        return Columns(self.strategy, self.device)
+        return Columns(self.strategy.reports, self.device)
 
     @cached_property
     def _shares(self) -> dict[str, np.ndarray]:
@@ -126,11 +125,19 @@ def check_size(strategy: Strategy, device: Device) -> None:
 
 
 def evaluate(strategy: Strategy, device: Device) -> Evaluation:
-    """Compute the exact probability of every outcome, under every hypothesis."""
+    """Compute the exact probability of every outcome, under every hypothesis.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=2)
+        >>> exact = ifl.evaluate(ifl.protocols.multiport(device), device)
+        >>> print(f"{exact.success:.3f} {exact.absorbed:.3f} {exact.false_report:.3f}")
+        0.125 0.500 0.000
+    """
     check_fit(strategy, device)
     check_size(strategy, device)
-    columns = Columns(strategy, device)
-    if isinstance(device, CombDevice):
+    columns = Columns(strategy.reports, device)
+    if device._slots is not None:
         table = _paired_with_combs(strategy, device, columns)
     else:
         table = np.array([_propagated(strategy, device, case, columns) for case in device._cases()])
@@ -147,7 +154,7 @@ def _propagated(
     return photon.finish()
 
 
-def _paired_with_combs(strategy: Strategy, device: CombDevice, columns: Columns) -> np.ndarray:
+def _paired_with_combs(strategy: Strategy, device: Device, columns: Columns) -> np.ndarray:
     if strategy.stops_early:
         raise ValueError(
             "A comb does not say what happens when a slot is skipped: use a strategy that detects "

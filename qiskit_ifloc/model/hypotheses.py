@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from qiskit_ifloc import _checks
-
-if TYPE_CHECKING:
-    from qiskit_ifloc.model.devices.base import Device
 
 Hypothesis = tuple[int, ...] | str | int
 """The sorted tuple of occupied paths, or the label of a process."""
@@ -36,20 +33,12 @@ def canonical(label: Any) -> Hypothesis:
     )
 
 
-def checked_priors(priors: Priors | None, device: "Device") -> np.ndarray | None:
-    """Order and check the priors of a device. None stands for the uniform prior."""
-    if priors is None:
-        return None
-    if isinstance(priors, Mapping):
-        named = {device.resolve(label): prior for label, prior in priors.items()}
-        if EMPTY in named or len(named) < len(priors):
-            raise ValueError("priors must name each hypothesis once, and not the empty device.")
-        priors = [named.get(hypothesis, 0.0) for hypothesis in device.hypotheses]
+def checked_priors(priors: Any, count: int) -> np.ndarray | None:
+    """Check a prior for each of so many hypotheses. None stands for the uniform prior."""
     weights = _checks.array("priors", priors, 1, dtype=float)
-    if len(weights) != device.num_hypotheses:
+    if len(weights) != count:
         raise ValueError(
-            f"priors has {len(weights)} entries: give one for each of the "
-            f"{device.num_hypotheses} hypotheses."
+            f"priors has {len(weights)} entries: give one for each of the {count} hypotheses."
         )
     _checks.probability("Each of the priors", weights.min())
     total = weights.sum()
@@ -71,6 +60,21 @@ def checked_names(names: Sequence[str] | None, paths: int) -> tuple[str, ...] | 
     if checked is not None and not len(checked) == len(set(checked)) == paths:
         raise ValueError(f"path_names must hold {paths} different names, one per path.")
     return checked
+
+
+def labelled(processes: Any, empty: Any) -> dict[Hypothesis, Any]:
+    """Return the processes by canonical label, with the empty device's last."""
+    if not isinstance(processes, Mapping) or not processes:
+        raise ValueError("Give a mapping from the label of each hypothesis to its process.")
+    found = {canonical(label): value for label, value in processes.items()}
+    if EMPTY in found or len(found) < len(processes):
+        raise ValueError("Name each hypothesis once, and pass the empty device as empty=.")
+    return found if empty is None else {**found, EMPTY: empty}
+
+
+def subject(thing: str, label: Hypothesis) -> str:
+    """Name a process at the start of a message."""
+    return f"The {thing} of {'the empty device' if label == EMPTY else f'hypothesis {label!r}'}"
 
 
 def _is_whole(value: Any) -> bool:

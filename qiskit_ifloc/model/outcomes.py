@@ -8,7 +8,6 @@ import numpy as np
 
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.strategy import Strategy
 
 
 class Outcome(Enum):
@@ -39,10 +38,10 @@ RATES = ("success", "false_report", *list(RATIOS)[1:])
 class Columns:
     """The columns of an outcome table: the strategy's reports, then each :class:`Outcome`."""
 
-    def __init__(self, strategy: Strategy, device: Device) -> None:
-        resolved = {report: device.resolve(report) for report in strategy.reports}
-        reports = sorted(set(resolved.values()), key=_order(device))
-        self.outcomes: tuple[Hypothesis | Outcome, ...] = (*reports, *Outcome)
+    def __init__(self, reports: Sequence[Hypothesis], device: Device) -> None:
+        resolved = {report: device.resolve(report) for report in reports}
+        named = sorted(set(resolved.values()), key=_order(device))
+        self.outcomes: tuple[Hypothesis | Outcome, ...] = (*named, *Outcome)
         place: dict[Any, int] = {outcome: index for index, outcome in enumerate(self.outcomes)}
         aliases: dict[Any, int] = {report: place[name] for report, name in resolved.items()}
         self._index: dict[Any, int] = {**place, **aliases, None: place[Outcome.BRIGHT]}

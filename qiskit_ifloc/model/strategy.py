@@ -10,9 +10,11 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc._values import Value
+from qiskit_ifloc.model import pictures
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.steps import Bypass, Detect, Encounter, Measure, Prepare, Shape, Step
+from qiskit_ifloc.model.tester import tester_operators
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +34,13 @@ class Strategy(Value, Displayed):
         steps: The steps, in the order that the photon meets them.
         name: A name for tables and plots.
         output_modes: The dimension that leaves the device, if it differs from ``modes``.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> from qiskit_ifloc.model import Detect, Encounter, Multiport
+        >>> steps = [Multiport(2), Encounter(), Multiport(2).inverse(), Detect({1: (0,)})]
+        >>> ifl.Strategy(modes=2, steps=steps, name="bomb test")
+        <Strategy: bomb test, 1 use of 2 modes>
     """
 
     modes: int
@@ -114,21 +123,24 @@ class Strategy(Value, Displayed):
         Args:
             rail: If the strategy stops early, the lossless mode where a stopped photon waits.
         """
-        from qiskit_ifloc.model.tester import tester_operators
-
-        return tester_operators(self, rail)
+        if rail is None and self.stops_early:
+            raise ValueError(
+                "A strategy that stops early is a tester only with a lossless rail to wait on: "
+                "build it for a device with a reference rail, and name that mode with rail=."
+            )
+        return tester_operators(self.steps, self.modes, self.output_modes or self.modes, rail or 0)
 
     def draw(self, device: Device | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the strategy as an optical diagram. A device gives it the names of the modes."""
-        from qiskit_ifloc import plotting
-
-        return plotting.draw_strategy(self, device, ax)
+        if device is not None:
+            check_fit(self, device)
+        return pictures.draw(ax, self.name, self.steps, self._shapes, device)
 
     def plot_amplitudes(self, device: Device, hypothesis: Any, ax: "Axes | None" = None) -> "Axes":
         """Show where the photon is after each step, under one hypothesis."""
-        from qiskit_ifloc import plotting
-
-        return plotting.plot_amplitudes(self, device, hypothesis, ax)
+        check_fit(self, device)
+        case = device.resolve(hypothesis)
+        return pictures.plot_amplitudes(ax, self.name, self.steps, self.reports, device, case)
 
     def _table(self) -> Table:
         shown = zip(self.steps[:_STEPS_SHOWN], self._shapes[1:], strict=False)

@@ -1,11 +1,12 @@
 """A strategy as the paper's tester: operators T with P(outcome) = Tr(T Σ) for any comb Σ."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.steps import Attenuate, Bypass, Detect, Encounter, Measure, Optic, Step
-from qiskit_ifloc.model.strategy import Strategy
 
 MAX_SIDE = 1296
 
@@ -13,10 +14,10 @@ MAX_SIDE = 1296
 class _OpenRun:
     """A run with the device left out. The last index of a branch runs over the open slots."""
 
-    def __init__(self, strategy: Strategy, rail: int) -> None:
-        self._inputs, self._outputs = strategy.modes, strategy.output_modes or strategy.modes
+    def __init__(self, inputs: int, outputs: int, rail: int) -> None:
+        self._inputs, self._outputs = inputs, outputs
         self._rail = np.eye(self._inputs)[rail]
-        self.exposed = np.eye(strategy.modes, 1, dtype=complex)[:, :, np.newaxis]
+        self.exposed = np.eye(inputs, 1, dtype=complex)[:, :, np.newaxis]
         self.bypassed: list[np.ndarray] = []
         self.elements: dict[Hypothesis | None, np.ndarray] = {}
 
@@ -72,20 +73,17 @@ class _OpenRun:
         ]
 
 
-def tester_operators(strategy: Strategy, rail: int | None) -> dict[Hypothesis | None, np.ndarray]:
+def tester_operators(
+    steps: Sequence[Step], inputs: int, outputs: int, rail: int
+) -> dict[Hypothesis | None, np.ndarray]:
     """See :meth:`Strategy.tester`."""
-    entries = strategy.modes * (strategy.output_modes or strategy.modes)
-    if strategy.uses * np.log(entries) > np.log(MAX_SIDE + 0.5):
+    uses = sum(isinstance(step, Encounter) for step in steps)
+    if uses * np.log(inputs * outputs) > np.log(MAX_SIDE + 0.5):
         raise ValueError(
-            f"The tester operators would have side {entries}^{strategy.uses}, above the limit of "
+            f"The tester operators would have side {inputs * outputs}^{uses}, above the limit of "
             f"{MAX_SIDE}: use fewer modes or uses."
         )
-    if rail is None and strategy.stops_early:
-        raise ValueError(
-            "A strategy that stops early is a tester only with a lossless rail to wait on: build "
-            "it for a device with a reference rail, and name that mode with rail=."
-        )
-    run = _OpenRun(strategy, _checks.integer("rail", rail or 0, 0, strategy.modes - 1))
-    for step in strategy.steps:
+    run = _OpenRun(inputs, outputs, _checks.integer("rail", rail, 0, inputs - 1))
+    for step in steps:
         run.advance(step)
     return run.finish()

@@ -30,9 +30,15 @@ class Tradeoff(Displayed):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the curve above the classical floor."""
-        from qiskit_ifloc import plotting
+        from qiskit_ifloc.plotting.curves import paint_tradeoff
 
-        return plotting.plot_tradeoff(self, ax)
+        device, uses = self.optima[0].device, self.optima[0].uses
+        rows = [
+            (epsilon, optimum.lower, optimum.upper, device._largest_prior * epsilon)
+            for epsilon, optimum in zip(self.epsilons, self.optima, strict=True)
+        ]
+        title = f"{uses} use{'s' * (uses > 1)}: {device._summary()}"
+        return paint_tradeoff(ax, title, np.array(rows))
 
     def _table(self) -> Table:
         first = self.optima[0]

@@ -10,7 +10,6 @@ from threadpoolctl import ThreadpoolController
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc.model import Device, Evaluation
-from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.programs.chain import Chain, Goal, Solution
 from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
@@ -59,6 +58,12 @@ def optimize(
         truncate: Solve without the Kraus terms that act with less than this probability. Both
             bounds still hold for the whole device, and so the bracket widens.
         progress: Show a bar on standard error if the solve is slow.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> best = ifl.optimize(ifl.Device.multipath(paths=2, reference_rail=True), uses=2)
+        >>> print(f"{best.lower:.7f} to {best.upper:.7f}")  # 25/72
+        0.3472222 to 0.3472222
     """
     if not isinstance(device, Device):
         raise ValueError("optimize takes a Device, such as Device.multipath(paths=3).")
@@ -146,7 +151,6 @@ def _exact(
     if program.branches is not None:
         solution = primal.realized.solution
         return recover(device, primal.chain, program.branches.phases, solution, goal, least)
-    assert isinstance(device, PathDevice)
     if strategy_entries(device, len(program.chain.uses)) > _EAGER_ENTRIES:
         return None
     return symmetric_strategy(device, primal.unscaled(), goal, least)

@@ -3,10 +3,13 @@
 Save one with ``ax.figure.savefig("name.png")``, or as SVG or PDF.
 """
 
-from qiskit_ifloc.plotting.curves import plot_comparison, plot_sweep, plot_tradeoff
-from qiskit_ifloc.plotting.diagram import draw_strategy
-from qiskit_ifloc.plotting.maps import plot_amplitudes, plot_device, plot_matrix
-from qiskit_ifloc.plotting.rates import plot_rates
+# The painters in this package know no type of the product. An object turns itself into their
+# arrays and labels, so these functions only ask it to.
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = [
     "draw_strategy",
@@ -18,3 +21,45 @@ __all__ = [
     "plot_sweep",
     "plot_tradeoff",
 ]
+
+
+def draw_strategy(strategy: Any, device: Any = None, ax: "Axes | None" = None) -> "Axes":
+    """Draw a ``Strategy`` as an optical diagram. A ``Device`` gives the modes their names."""
+    return strategy.draw(device, ax)
+
+
+def plot_amplitudes(
+    strategy: Any, device: Any, hypothesis: Any, ax: "Axes | None" = None
+) -> "Axes":
+    """Show the probability in each mode after each step, and what has left the interferometer."""
+    return strategy.plot_amplitudes(device, hypothesis, ax)
+
+
+def plot_comparison(comparison: Any, ax: "Axes | None" = None) -> "Axes":
+    """Plot each exact success of a ``Comparison`` as a bar, marked by its resource class."""
+    return comparison.plot(ax)
+
+
+def plot_device(device: Any, ax: "Axes | None" = None) -> "Axes":
+    """Show the chance that a photon in each mode survives one use, under each hypothesis."""
+    return device._plot(ax)
+
+
+def plot_matrix(result: Any, ax: "Axes | None" = None) -> "Axes":
+    """Plot how often a ``Result`` reported each location, for each true one."""
+    return result.plot_matrix(ax)
+
+
+def plot_rates(result: Any, ax: "Axes | None" = None) -> "Axes":
+    """Plot the exact rates of a ``Result`` as bars, and the sampled ones with 95% intervals."""
+    return result.plot(ax)
+
+
+def plot_sweep(sweep: Any, ax: "Axes | None" = None) -> "Axes":
+    """Plot the exact successes of a ``Sweep`` as lines, and the sampled ones in 95% bands."""
+    return sweep.plot(ax)
+
+
+def plot_tradeoff(curve: Any, ax: "Axes | None" = None) -> "Axes":
+    """Plot a ``Tradeoff``: the best success at each background, above a classical particle's."""
+    return curve.plot(ax)

@@ -1,65 +1,52 @@
 """Sampled rates beside exact ones."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from qiskit_ifloc.model.outcomes import SHARES
 from qiskit_ifloc.plotting import style
-
-if TYPE_CHECKING:
-    from qiskit_ifloc.execution import Rate, Result
+from qiskit_ifloc.plotting.shapes import Estimate
 
 
-def plot_rates(result: "Result", ax: Axes | None = None) -> Axes:
-    """Plot the exact rates as bars, and the sampled ones with their 95% intervals."""
-    names = [SHARES[0], *["false_report"] * result.device.has_empty, *SHARES[1:]]
-    rates = [getattr(result, name) for name in names]
-    title = f"{result.strategy.name} on {result.backend}: {result.device._summary()}"
+def paint_rates(
+    ax: Axes | None,
+    title: str,
+    sampled: Mapping[str, Estimate],
+    exact: Mapping[str, Sequence[float]],
+    mitigated: Sequence[float] | None,
+    floor: float,
+) -> Axes:
+    """Plot one or two named series of exact rates as bars, and the sampled ones on the last."""
     ax = style.axes(ax, "outcome", "probability", title)
-    places = np.arange(len(rates), dtype=float)
-    noisy = rates[0].noisy is not None
-    width, shift = (0.38, 0.19) if noisy else (0.7, 0)
-    ideal = "analytic, ideal" if result._experiment.noise else "analytic"
-    ax.bar(places - shift, [rate.expected for rate in rates], width, color=style.SKY, label=ideal)
-    if noisy:
-        heights = [rate.noisy for rate in rates]
+    places = np.arange(len(sampled), dtype=float)
+    width, shift = (0.38, 0.19) if len(exact) > 1 else (0.7, 0)
+    (label, ideal), *others = exact.items()
+    ax.bar(places - shift, ideal, width, color=style.SKY, label=label)
+    for label, noisy in others:
         ax.bar(
-            places + shift,
-            heights,
-            width,
-            color=style.ORANGE,
-            hatch="//",
-            ec="white",
-            label="analytic, noisy",
+            places + shift, noisy, width, color=style.ORANGE, hatch="//", ec="white", label=label
         )
-    if rates[0].mitigated is not None:
-        ax.plot(
-            places + 0.2,
-            [rate.mitigated for rate in rates],
-            "D",
-            color=style.RED,
-            label="mitigated",
-        )
+    if mitigated is not None:
+        ax.plot(places + 0.2, mitigated, "D", color=style.RED, label="mitigated")
     ax.errorbar(
         places + shift,
-        *intervals(rates),
+        *intervals(list(sampled.values())),
         fmt="o",
         color="black",
         capsize=4,
         label="sampled (95%)",
         clip_on=False,
     )
-    if result.verdict is not None and result.verdict.floor > 0:
-        ax.hlines(result.verdict.floor, -0.45, 0.45, style.RED, "--", label="classical floor")
-    style.name_ticks(ax.xaxis, [name.replace("_", " ") for name in names])
+    if floor > 0:
+        ax.hlines(floor, -0.45, 0.45, style.RED, "--", label="classical floor")
+    style.name_ticks(ax.xaxis, list(sampled))
     ax.set_ylim(top=1.35 * ax.get_ylim()[1])
     style.legend(ax, loc="upper left", ncols=2)
     return ax
 
 
-def intervals(rates: "list[Rate]") -> tuple[np.ndarray, np.ndarray]:
+def intervals(rates: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarray]:
     """Return values, and error bars as matplotlib takes them."""
     values, lows, highs = np.array([(rate.value, rate.low, rate.high) for rate in rates]).T
     return values, np.array([values - lows, highs - values])

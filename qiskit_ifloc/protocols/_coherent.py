@@ -27,6 +27,13 @@ def multiport(
         matrix: ``"fourier"``, ``"hadamard"`` or a dephased complex Hadamard matrix.
         readout: Another POVM for the dark photon, on the d ports of the second multiport: a
             :class:`Measure`, or a mapping from hypothesis to effect.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=3)
+        >>> strategy = ifl.protocols.multiport(device)
+        >>> round(ifl.evaluate(strategy, device).success, 6)  # 4/27
+        0.148148
     """
     return _passes(device, "multiport", 1, matrix, readout)
 
@@ -38,7 +45,15 @@ def recycling(
     matrix: str | ArrayLike = "fourier",
     readout: Readout | None = None,
 ) -> Strategy:
-    """Run :func:`multiport`, and send a bright photon round again, up to ``passes`` in all."""
+    """Run :func:`multiport`, and send a bright photon round again, up to ``passes`` in all.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=2)
+        >>> strategy = ifl.protocols.recycling(device, passes=2)
+        >>> round(ifl.evaluate(strategy, device).success, 6)  # 1/8 + 1/32
+        0.15625
+    """
     return _passes(device, "recycling", _needs.repeats("passes", passes), matrix, readout)
 
 

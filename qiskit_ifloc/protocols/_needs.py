@@ -4,7 +4,6 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Attenuate, Device, Step
-from qiskit_ifloc.model.devices.multipath import PathDevice
 
 MAX_USES = 100_000
 
@@ -51,9 +50,9 @@ def repeats(name: str, value: int, uses_each: int = 1) -> int:
 
 def matched_loss(device: Device, modes: list[int]) -> list[Step]:
     """Attenuate the better of some arms to match the worst, so the empty device stays dark."""
-    if not isinstance(device, PathDevice):
+    if device._masks is None:
         return []
-    passed = np.abs(device.propagation[modes]) ** 2
+    passed = np.abs(device._masks.propagation[modes]) ** 2
     worst = passed.min()
     return [
         Attenuate([mode], worst / share)

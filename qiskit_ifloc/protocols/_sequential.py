@@ -20,6 +20,13 @@ def elitzur_vaidman(device: Device, reflectivity: float = 0.5, *, path: int = 0)
         device: One absorber, with a rail unless there are just two paths.
         reflectivity: The intensity R sent into the tested path.
         path: The path to test.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=2, priors=[1, 0])
+        >>> strategy = ifl.protocols.elitzur_vaidman(device)
+        >>> round(ifl.evaluate(strategy, device).success, 6)
+        0.25
     """
     arm = _other_arm(device, path, "elitzur_vaidman")
     test = _balanced_test(device, arm, path, reflectivity)
@@ -30,6 +37,13 @@ def scan(device: Device, uses: int, reflectivity: float = 0.5) -> Strategy:
     """Run :func:`elitzur_vaidman` on path 0, 1, … in turn, until the dark port clicks.
 
     After the last path the scan starts over. It needs a rail, which it attenuates to match.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=2, reference_rail=True)
+        >>> strategy = ifl.protocols.scan(device, uses=2)
+        >>> round(ifl.evaluate(strategy, device).success, 6)
+        0.25
     """
     rail = _needs.rail(device, "scan")
     uses = _needs.repeats("uses", uses)
@@ -44,6 +58,13 @@ def zeno_bomb(device: Device, cycles: int, *, path: int = 0) -> Strategy:
     """Turn the photon into one path in ``cycles`` small steps; an absorber there holds it back.
 
     The other arm is chosen as in :func:`elitzur_vaidman`.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=2, priors=[1, 0])
+        >>> strategy = ifl.protocols.zeno_bomb(device, cycles=10)
+        >>> round(ifl.evaluate(strategy, device).success, 6)  # cos²⁰(π/20)
+        0.780546
     """
     arm = _other_arm(device, path, "zeno_bomb")
     test = _zeno_test(device, arm, path, _needs.repeats("cycles", cycles))
@@ -54,6 +75,13 @@ def zeno(device: Device, cycles: int) -> Strategy:
     """Run :func:`zeno_bomb` on each path in turn: ``cycles`` × ``paths`` uses in all.
 
     It needs a rail, which it attenuates to match.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=3, reference_rail=True)
+        >>> strategy = ifl.protocols.zeno(device, cycles=10)
+        >>> round(ifl.evaluate(strategy, device).success, 6)
+        0.780546
     """
     rail = _needs.rail(device, "zeno")
     cycles = _needs.repeats("cycles", cycles, device.paths)

@@ -27,6 +27,13 @@ def two_use(device: Device, *, symmetric: bool = False) -> Strategy:
         symmetric: Without a rail, the plain strategy only ever reports path 0. This tosses a
             coin, kept in a memory qubit, that swaps the two paths. With a rail the strategy is
             symmetric already.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=2, reference_rail=True)
+        >>> strategy = ifl.protocols.two_use(device)
+        >>> round(ifl.evaluate(strategy, device).success, 6)  # 25/72
+        0.347222
     """
     _needs.one_absorber(device, "two_use")
     _checks.boolean("symmetric", symmetric)

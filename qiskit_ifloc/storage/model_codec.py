@@ -8,12 +8,7 @@ import numpy as np
 
 from qiskit_ifloc import model
 from qiskit_ifloc.model import Device, Strategy
-from qiskit_ifloc.model.devices.calibrated import CalibratedDevice
-from qiskit_ifloc.model.devices.comb import CombDevice
-from qiskit_ifloc.model.devices.kraus import KrausDevice
-from qiskit_ifloc.model.devices.labelled import LabelledDevice
-from qiskit_ifloc.model.devices.multipath import PathDevice
-from qiskit_ifloc.model.hypotheses import canonical
+from qiskit_ifloc.model.devices.base import KINDS
 
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -31,17 +26,6 @@ _STEPS: dict[str, Any] = {
     "rotation": model.Rotation,
 }
 _STEP_NAMES = {step: name for name, step in _STEPS.items()}
-_MULTIPATH = (
-    "paths",
-    "absorbers",
-    "reference_rail",
-    "transmissivity",
-    "absorber_amplitude",
-    "phase",
-    "rail_transmissivity",
-    "rail_phase",
-    "path_names",
-)
 
 
 def encode_value(value: Any) -> Any:
@@ -73,38 +57,20 @@ def optional(convert: Callable[[Any], T], value: Any) -> T | None:
 
 def encode_device(device: Device) -> Json:
     """Describe a device."""
-    data: Json = {"priors": encode_value(device._weights)}
-    if isinstance(device, PathDevice):
-        arguments = {name: encode_value(getattr(device, name)) for name in _MULTIPATH}
-        return {"type": "multipath", **arguments, **data}
-    assert isinstance(device, LabelledDevice)
-    data["processes"] = [[label, encode_value(each)] for label, each in device.processes.items()]
-    data["empty"] = encode_value(device.empty)
-    if isinstance(device, CombDevice):
-        return {"type": "comb", "slots": device.slots, "dimensions": device.dimensions, **data}
-    if isinstance(device, CalibratedDevice):
-        measured = {"errors": encode_value(device._errors), "path_names": device.path_names}
-        return {"type": "calibrated", **measured, **data}
-    return {"type": "kraus", **data}
+    saved = {name: _nested(encode_value, value) for name, value in device._saved().items()}
+    return {"type": device._kind, **saved}
 
 
 def decode_device(data: Json) -> Device:
     """Undo :func:`encode_device`."""
-    priors = decode_value(data["priors"])
-    if data["type"] == "multipath":
-        return Device.multipath(
-            priors=priors, **{key: decode_value(data[key]) for key in _MULTIPATH}
-        )
-    processes = {canonical(label): decode_value(each) for label, each in data["processes"]}
-    shared = (processes, decode_value(data["empty"]), priors)
-    match data["type"]:
-        case "kraus":
-            return KrausDevice(*shared)
-        case "calibrated":
-            return CalibratedDevice(*shared, decode_value(data["errors"]), data["path_names"])
-        case "comb":
-            return CombDevice(*shared, data["slots"], tuple(data["dimensions"]))
-    raise ValueError(f"{data['type']!r} is no type of device")
+    if data["type"] not in KINDS:
+        raise ValueError(f"{data['type']!r} is no type of device")
+    saved = {name: _nested(decode_value, value) for name, value in data.items()}
+    return KINDS[data["type"]]._restored(saved)
+
+
+def _nested(convert: Callable[[Any], Any], value: Any) -> Any:
+    return [_nested(convert, each) for each in value] if isinstance(value, list) else convert(value)
 
 
 def encode_strategy(strategy: Strategy) -> Json:

@@ -4,15 +4,12 @@ import contextlib
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution import Rate, run
 from qiskit_ifloc.execution.hardware import lowering
 from qiskit_ifloc.execution.results.experiment import checked_seed, circuit_seeds
 from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
-from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization import Optimum
 from qiskit_ifloc.optimization.budgets import best_within
 from qiskit_ifloc.studies.catalogue import OPTIMAL, PROTOCOLS, within_budget
@@ -64,9 +61,16 @@ class Comparison(Displayed):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the successes as bars, with the sampled ones on them."""
-        from qiskit_ifloc import plotting
+        from qiskit_ifloc.plotting.curves import paint_ranking
 
-        return plotting.plot_comparison(self, ax)
+        rows = dict(enumerate(self.entries))
+        classes = {
+            kind: {row: each.analytic for row, each in rows.items() if each.resource_class == kind}
+            for kind in (ASSISTED, UNASSISTED)
+        }
+        sampled = {row: entry.sampled for row, entry in rows.items() if entry.sampled}
+        title = f"Within {self.uses} uses: {self.device._summary()}"
+        return paint_ranking(ax, title, [entry.name for entry in self.entries], classes, sampled)
 
     def _table(self) -> Table:
         header = (
@@ -142,7 +146,7 @@ def compare(
         [ASSISTED if device.reference_rail else UNASSISTED, *classes.values()]
     ):
         try:
-            optima[kind] = best_within(_class_device(device, kind), uses)
+            optima[kind] = best_within(device._with_rail(kind == ASSISTED), uses)
         except ValueError as error:
             notes.append(f"No {kind} optimum. {error}")
     bounds = {kind: optimum.upper for kind, optimum in optima.items()}
@@ -169,24 +173,6 @@ def compare(
 def _resource_class(strategy: Strategy, device: Device) -> str:
     uses_rail = device.reference_rail and strategy.name not in ("multiport", "recycling")
     return ASSISTED if uses_rail or strategy.stops_early else UNASSISTED
-
-
-def _class_device(device: Device, kind: str) -> Device:
-    """Return the device without any rail, or with a lossless one."""
-    assisted = kind == ASSISTED
-    if isinstance(device, PathDevice):
-        return replace(device, reference_rail=assisted, rail_transmissivity=1.0, rail_phase=0.0)
-    if device.absorbers is None:
-        return device
-    # A measured rail may be lossy, so a stopped photon gets a perfect one beside it.
-    kept = device.modes if assisted else device.paths
-    sets = {}
-    for case in device._cases():
-        operators = device.kraus(case)[:, :, :kept]
-        sets[case] = np.pad(operators, ((0, 0), (0, assisted), (0, assisted)))
-        sets[case][0, -1, -1] += assisted
-    empty = sets.pop((), None)
-    return Device.from_kraus(sets, empty, device.priors)
 
 
 def _strategy_of(optimum: Optimum) -> Strategy | None:

@@ -1,13 +1,11 @@
 """The loss at which one protocol overtakes another."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
 
 from qiskit_ifloc.model import Device, Strategy, evaluate
-from qiskit_ifloc.model.devices.multipath import PathDevice
 
 Protocol = Callable[[Device], Strategy]
 
@@ -20,13 +18,13 @@ def crossover(device: Device, first: Protocol, second: Protocol) -> float:
         first: Builds a strategy for a device, as ``partial(protocols.zeno, cycles=10)`` does.
         second: Likewise.
     """
-    if not isinstance(device, PathDevice):
+    if not isinstance(device, Device) or "transmissivity" not in device._adjustable:
         raise ValueError("crossover varies the transmissivity, so it needs a Device.multipath.")
     if not callable(first) or not callable(second):
         raise ValueError("Give each protocol as a function of the device, not as a strategy.")
 
     def lead(transmissivity: float) -> float:
-        lossy = replace(device, transmissivity=transmissivity)
+        lossy = device._adjusted("transmissivity", transmissivity)
         one, other = (evaluate(build(lossy), lossy).success for build in (first, second))
         return 0.0 if np.isclose(one, other, rtol=1e-12, atol=0) else one - other
 

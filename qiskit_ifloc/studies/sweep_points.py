@@ -8,13 +8,11 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.execution import noise, run
 from qiskit_ifloc.model import Device, evaluate
-from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization import optimize
 from qiskit_ifloc.storage.envelope import read_document, write_document
 from qiskit_ifloc.storage.model_codec import encode_device
@@ -120,13 +118,8 @@ def compute(task: Task) -> Point:
 
 def _settings(task: Task) -> tuple[Device, int, float, noise.Noise]:
     name, value, device = task.parameter, task.value, task.device
-    if isinstance(device, PathDevice) and name == "opacity":
-        leak = np.sqrt(1 - _checks.probability("opacity", value))
-        device = replace(
-            device, absorber_amplitude=leak * np.exp(1j * np.angle(device.absorber_amplitude))
-        )
-    elif isinstance(device, PathDevice) and name in DEVICE_PARAMETERS:
-        device = replace(device, **{name: value})
+    if name in DEVICE_PARAMETERS:
+        device = device._adjusted(name, value)
     uses = _checks.integer("uses", value) if name == "uses" else task.uses
     total = task.noise + NOISES[name](value) if name in NOISES else task.noise
     return device, uses, value if name == "epsilon" else task.epsilon, total

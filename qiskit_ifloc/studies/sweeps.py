@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import loky
+import numpy as np
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution.noise import as_noise
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization.optimum import supported_digits
 from qiskit_ifloc.studies import sweep_points
 from qiskit_ifloc.studies.catalogue import OPTIMAL, PROTOCOLS
@@ -45,9 +45,15 @@ class Sweep(Displayed):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the exact successes as lines, and the sampled ones with their 95% bands."""
-        from qiskit_ifloc import plotting
+        from qiskit_ifloc.plotting.curves import paint_sweep
 
-        return plotting.plot_sweep(self, ax)
+        rows: dict[str, list[Any]] = {point.protocol: [] for point in self.points}
+        for p in sorted(self.points, key=lambda point: point.value):
+            exact = p.analytic if p.noisy is None else p.noisy
+            rows[p.protocol].append((p.value, exact, p.sampled, p.low, p.high))
+        curves = {name: np.array(each, dtype=float) for name, each in rows.items()}
+        whole = all(isinstance(point.value, int) for point in self.points)
+        return paint_sweep(ax, self.parameter.replace("_", " "), curves, whole)
 
     def _table(self) -> Table:
         optional = ("noisy", "sampled", "low", "high", "false_report")
@@ -142,7 +148,7 @@ def _checked_values(
     device: Device, parameter: str, values: Iterable[float], shots: int
 ) -> list[float]:
     _checks.choice("parameter", parameter, sweep_points.PARAMETERS)
-    if parameter in sweep_points.DEVICE_PARAMETERS and not isinstance(device, PathDevice):
+    if parameter in sweep_points.DEVICE_PARAMETERS and parameter not in device._adjustable:
         raise ValueError(f"Only a multipath device has {parameter} to vary: sweep uses or noise.")
     if parameter in sweep_points.NOISES and not shots:
         raise ValueError("Noise acts only on a run: give a sweep of noise some shots.")

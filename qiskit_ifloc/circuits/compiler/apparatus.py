@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -33,7 +33,6 @@ from qiskit_ifloc.circuits.instructions.masks import Absorber, Herald, Loss
 from qiskit_ifloc.circuits.instructions.naimark import dilate
 from qiskit_ifloc.circuits.instructions.optics import MultiportGate, RotationGate, givens_network
 from qiskit_ifloc.model import Device, Outcome, Strategy
-from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.strategy import check_fit
 
@@ -74,7 +73,7 @@ class Apparatus:
         self.encoding = ENCODINGS[style.encoding](modes)
         sticky = style.flags is None
         self._replaced, self._final = defer_detectors(
-            strategy, sticky and isinstance(device, PathDevice)
+            strategy, sticky and device._masks is not None
         )
         self._attenuators = leading_attenuators(strategy)
         for index, merged in self._attenuators.items():
@@ -92,9 +91,9 @@ class Apparatus:
 
     def absorber(self, hypothesis: Hypothesis) -> Flagged:
         """Return the one instruction that depends on the hypothesis."""
-        if isinstance(self.device, PathDevice):
-            occupied = list(self.device.resolve(hypothesis))
-            amplitudes = self.device.absorption(hypothesis)[occupied]
+        if masks := self.device._masks:
+            occupied = list(cast(tuple[int, ...], self.device.resolve(hypothesis)))
+            amplitudes = masks.absorption(hypothesis)[occupied]
             return Absorber(self.encoding, occupied, amplitudes if occupied else 0)
         operators = self.device.kraus(hypothesis)
         if self._is_mask:
@@ -211,8 +210,8 @@ class Apparatus:
     def _loss(self, attenuators: tuple[model.Attenuate, ...]) -> Loss | None:
         """Return one instruction for some attenuators and the device's own loss and phases."""
         mask = np.ones(self.strategy.modes, dtype=complex)
-        if isinstance(self.device, PathDevice):
-            mask *= self.device.propagation
+        if masks := self.device._masks:
+            mask *= masks.propagation
         for step in attenuators:
             mask[list(step.modes)] *= np.sqrt(step.transmissivity)
         if (mask == 1).all():

@@ -24,6 +24,13 @@ def to_circuit(
         device: The object under test.
         hypothesis: One of ``device.hypotheses``, or ``()`` for the empty device.
         encoding: ``"binary"`` or ``"one_hot"``.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=4)
+        >>> circuit = ifl.to_circuit(ifl.protocols.multiport(device), device, hypothesis=(2,))
+        >>> [(register.name, register.size) for register in circuit.qregs]
+        [('path', 2), ('absorbed', 1), ('detected', 1)]
     """
     return Apparatus(strategy, device, Style(encoding)).circuit(hypothesis)
 
@@ -36,5 +43,5 @@ def decode(
 ) -> dict[Reading, float]:
     """Add up the counts, or the probabilities, of a circuit from :func:`to_circuit` by outcome."""
     decoder = Apparatus(strategy, device, Style(encoding)).decoder
-    columns = Columns(strategy, device)
+    columns = Columns(strategy.reports, device)
     return dict(zip(columns.outcomes, decoder.tabulate([counts], columns)[0].tolist(), strict=True))

@@ -76,7 +76,7 @@ def reachable_states(strategy: Strategy, device: Device) -> dict[int, np.ndarray
     }
     if not arriving:
         return {}
-    columns = Columns(strategy, device)
+    columns = Columns(strategy.reports, device)
     for hypothesis in device._cases():
         photon = Photon(device, hypothesis, columns)
         for index, step in enumerate(strategy.steps):

@@ -21,6 +21,18 @@ class KrausAbsorber(Flagged):
         encoding: The path register, with room for the input and for the output.
         operators: The Kraus operators, as matrices over the modes.
         scratch: Take 1 + ⌈log₂ count⌉ more qubits, in ``|0⟩``, and return them so.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import BinaryEncoding, KrausAbsorber
+        >>> gate = KrausAbsorber(BinaryEncoding(2), [[[0.9, 0.1], [0, 0.3]]])
+        >>> circuit = QuantumCircuit(QuantumRegister(1, "path"), QuantumRegister(1, "absorbed"))
+        >>> print(circuit.compose(gate))
+                  ┌───────────┐
+            path: ┤0          ├
+                  │  Absorber │
+        absorbed: ┤1          ├
+                  └───────────┘
     """
 
     _is_encounter = True

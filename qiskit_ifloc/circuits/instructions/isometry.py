@@ -26,6 +26,18 @@ class IsometryGate(Gate):
         outputs: Orthonormal columns.
         inputs: As many orthonormal columns; by default the first basis states.
         label: The name to draw.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import IsometryGate
+        >>> gate = IsometryGate([[0.6], [0], [0], [0.8]])  # |00⟩ becomes 0.6|00⟩ + 0.8|11⟩
+        >>> circuit = QuantumCircuit(QuantumRegister(2, "q"))
+        >>> print(circuit.compose(gate))
+             ┌───────────┐
+        q_0: ┤0          ├
+             │  Isometry │
+        q_1: ┤1          ├
+             └───────────┘
     """
 
     _sectors: np.ndarray | None = None

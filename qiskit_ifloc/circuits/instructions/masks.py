@@ -90,6 +90,20 @@ class Absorber(Mask):
         amplitude: The complex τ, or one for each occupied path. 0 is opaque.
         scratch: Take one more qubit, in ``|0⟩``, and return it so. A binary register of more than 5
             qubits needs it, and so does sharing a flag on hardware.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import Absorber, BinaryEncoding
+        >>> gate = Absorber(BinaryEncoding(4), paths=[2])
+        >>> circuit = QuantumCircuit(QuantumRegister(2, "path"), QuantumRegister(1, "absorbed"))
+        >>> print(circuit.compose(gate))
+                  ┌─────────────┐
+          path_0: ┤0            ├
+                  │             │
+          path_1: ┤1 Absorber 2 ├
+                  │             │
+        absorbed: ┤2            ├
+                  └─────────────┘
     """
 
     _is_encounter = True
@@ -117,6 +131,20 @@ class Loss(Mask):
         modes: The lossy modes; all by default.
         phase: A phase that the photon gains: one, or one for each of ``modes``.
         scratch: As for :class:`Absorber`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import BinaryEncoding, Loss
+        >>> gate = Loss(BinaryEncoding(4), transmissivity=0.9)
+        >>> circuit = QuantumCircuit(QuantumRegister(2, "path"), QuantumRegister(1, "lost"))
+        >>> print(circuit.compose(gate))
+                ┌───────┐
+        path_0: ┤0      ├
+                │       │
+        path_1: ┤1 Loss ├
+                │       │
+          lost: ┤2      ├
+                └───────┘
     """
 
     def __init__(
@@ -148,6 +176,20 @@ class Herald(Mask):
     Args:
         encoding: The path register, which the flag qubit follows.
         modes: Herald these modes in place of the dark ones.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import BinaryEncoding, Herald
+        >>> gate = Herald(BinaryEncoding(4))
+        >>> circuit = QuantumCircuit(QuantumRegister(2, "path"), QuantumRegister(1, "dark"))
+        >>> print(circuit.compose(gate))
+                ┌────────┐
+        path_0: ┤0       ├
+                │        │
+        path_1: ┤1 Dark? ├
+                │        │
+          dark: ┤2       ├
+                └────────┘
     """
 
     _is_coherent = True

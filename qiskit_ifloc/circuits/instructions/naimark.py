@@ -26,6 +26,21 @@ class NaimarkGate(Gate):
         encoding: The path register.
         povm: A mapping from report to effect, or a :class:`~.model.Measure`. Whatever the effects
             leave over is inconclusive.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import BinaryEncoding, NaimarkGate
+        >>> effects = {"left": [[0.8, 0], [0, 0.3]], "right": [[0.2, 0], [0, 0.7]]}
+        >>> gate = NaimarkGate(BinaryEncoding(2), effects)
+        >>> circuit = QuantumCircuit(QuantumRegister(1, "path"), QuantumRegister(1, "ancilla"))
+        >>> print(circuit.compose(gate))
+                 ┌───────┐
+           path: ┤0      ├
+                 │  POVM │
+        ancilla: ┤1      ├
+                 └───────┘
+        >>> gate.outcome(0), gate.outcome(1)
+        ('left', 'right')
     """
 
     def __init__(self, encoding: Encoding, povm: Measure | Mapping[Any, ArrayLike]) -> None:

@@ -23,6 +23,20 @@ class MultiportGate(Gate):
         matrix: ``"fourier"``, ``"hadamard"`` or a dephased complex Hadamard matrix.
         paths: Mix only the first so many modes, and leave the rest (a rail) alone.
         inverted: Apply the inverse.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import BinaryEncoding, MultiportGate
+        >>> gate = MultiportGate(BinaryEncoding(4), "hadamard")
+        >>> circuit = QuantumCircuit(QuantumRegister(2, "path"))
+        >>> print(circuit.compose(gate))
+                ┌────────────┐
+        path_0: ┤0           ├
+                │  Multiport │
+        path_1: ┤1           ├
+                └────────────┘
+        >>> dict(gate.definition.count_ops())
+        {'h': 2}
     """
 
     def __init__(
@@ -82,7 +96,20 @@ class MultiportGate(Gate):
 
 
 class RotationGate(Gate):
-    """A beam splitter between two modes of a path register; see :class:`~.model.Rotation`."""
+    """A beam splitter between two modes of a path register; see :class:`~.model.Rotation`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import OneHotEncoding, RotationGate
+        >>> gate = RotationGate(OneHotEncoding(2), first=0, second=1, angle=0.5)
+        >>> circuit = QuantumCircuit(QuantumRegister(2, "mode"))
+        >>> print(circuit.compose(gate))
+                ┌───────────────┐
+        mode_0: ┤0              ├
+                │  Splitter 0,1 │
+        mode_1: ┤1              ├
+                └───────────────┘
+    """
 
     def __init__(self, encoding: Encoding, first: int, second: int, angle: float) -> None:
         self.encoding = checked_encoding(encoding)

@@ -24,6 +24,23 @@ class Recycling(Instruction):
         absorber: The object in the interferometer.
         passes: The most passes that a photon makes.
         matrix: The multiport's matrix, as for :class:`MultiportGate`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit, QuantumRegister
+        >>> from qiskit_ifloc.circuits import Absorber, BinaryEncoding, Recycling
+        >>> gate = Recycling(Absorber(BinaryEncoding(2), [1]), passes=3)
+        >>> sizes = {"path": 1, "absorbed": 1, "dark": 1, "scratch": 1}
+        >>> circuit = QuantumCircuit(*map(QuantumRegister, sizes.values(), sizes))
+        >>> print(circuit.compose(gate))
+                  ┌───────────────┐
+            path: ┤0              ├
+                  │               │
+        absorbed: ┤1              ├
+                  │  Recycling ×3 │
+            dark: ┤2              ├
+                  │               │
+         scratch: ┤3              ├
+                  └───────────────┘
     """
 
     def __init__(

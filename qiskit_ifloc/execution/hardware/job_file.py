@@ -1,6 +1,7 @@
 """Jobs, to and from plain JSON values."""
 
 from dataclasses import asdict
+from pathlib import Path
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.execution.hardware.jobs import Job, Part
@@ -14,7 +15,7 @@ from qiskit_ifloc.execution.results.codec import (
     encode_experiment,
 )
 from qiskit_ifloc.storage.disk import FilePath
-from qiskit_ifloc.storage.envelope import decoded, read_document, write_document
+from qiskit_ifloc.storage.envelope import DATA_SUFFIXES, decoded, read_document, write_document
 from qiskit_ifloc.storage.model_codec import Json, optional
 
 
@@ -25,7 +26,8 @@ def write_job(path: FilePath, job: Job) -> None:
 
 def read_job(path: FilePath) -> Job:
     """Load a job, and refuse any other file."""
-    kind, data = read_document(path)
+    is_data = Path(path).suffix.lower() in DATA_SUFFIXES
+    kind, data = ("device", {}) if is_data else read_document(path)
     if kind != "job":
         raise ValueError(f"{path} holds no job: give the job file that the run wrote.")
     return decoded(path, kind, data, decode_job)

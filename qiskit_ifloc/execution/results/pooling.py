@@ -2,17 +2,17 @@
 
 from collections import Counter
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from qiskit_ifloc.execution.results.tally import Tally
 from qiskit_ifloc.model.hypotheses import EMPTY
 
-if TYPE_CHECKING:
-    from qiskit_ifloc.execution.results.result import Result
+T = TypeVar("T", bound=Tally)
 
 
-def pool(first: "Result", second: "Result") -> "Result":
+def pool(first: T, second: T) -> T:
     """Pool the shots of each hypothesis. Drawn ones are new draws, and keep rows of their own."""
     _check_addable(first, second)
     cases, counts = first.hypotheses + second.hypotheses, first.counts + second.counts
@@ -36,7 +36,7 @@ def pool(first: "Result", second: "Result") -> "Result":
     )
 
 
-def _check_addable(first: "Result", second: "Result") -> None:
+def _check_addable(first: Tally, second: Tally) -> None:
     for part in fields(first._experiment):
         if getattr(first._experiment, part.name) != getattr(second._experiment, part.name):
             raise ValueError(

@@ -1,19 +1,20 @@
-"""A result, in a table and in plain words."""
+"""A result, in a table, in plain words and in pictures."""
 
 from typing import TYPE_CHECKING
 
 from qiskit_ifloc._display import Table, number
+from qiskit_ifloc.execution.results.tally import Tally
+from qiskit_ifloc.model.outcomes import SHARES, Outcome
 
 if TYPE_CHECKING:
-    from qiskit_ifloc.execution.results.result import Result
+    from matplotlib.axes import Axes
 
 
-def result_table(result: "Result") -> Table:
+def result_table(result: Tally) -> Table:
     """Set each sampled rate beside its exact values."""
     extras = [name for name in ("noisy", "mitigated") if getattr(result.success, name) is not None]
     names = {"noisy": "analytic, noisy", "mitigated": "mitigated"}
-    ideal = "analytic, ideal" if result._experiment.noise else "analytic"
-    header = ["rate", "sampled", "95% interval", ideal, *map(names.get, extras)]
+    header = ["rate", "sampled", "95% interval", _ideal(result), *map(names.get, extras)]
     rows = [
         [
             name.replace("_", " ") + "*" * name.endswith("efficiency"),
@@ -24,11 +25,44 @@ def result_table(result: "Result") -> Table:
         for name, rate in result._rates.items()
         if name != "false_report" or result.device.has_empty
     ]
-    title = f"{result.strategy.name} on {result.backend}: {result.device._summary()}"
-    return Table(title, [str(name) for name in header], rows, _notes(result))
+    return Table(_title(result), [str(name) for name in header], rows, _notes(result))
 
 
-def _notes(result: "Result") -> list[str]:
+def plot_rates(result: Tally, ax: "Axes | None") -> "Axes":
+    """See :meth:`Result.plot`."""
+    from qiskit_ifloc.plotting.rates import paint_rates
+
+    names = [SHARES[0], *["false_report"] * result.device.has_empty, *SHARES[1:]]
+    rates = {name.replace("_", " "): getattr(result, name) for name in names}
+    ideal, noisy, mitigated = (
+        [getattr(rate, column) for rate in rates.values()]
+        for column in ("expected", "noisy", "mitigated")
+    )
+    exact = {_ideal(result): ideal} | ({} if None in noisy else {"analytic, noisy": noisy})
+    floor = 0.0 if result.verdict is None else result.verdict.floor
+    return paint_rates(
+        ax, _title(result), rates, exact, None if None in mitigated else mitigated, floor
+    )
+
+
+def plot_matrix(result: Tally, ax: "Axes | None") -> "Axes":
+    """See :meth:`Result.plot_matrix`."""
+    from qiskit_ifloc.plotting.maps import paint_reports
+
+    label = result.device.label
+    reported = [label(report) for report in result.outcomes if not isinstance(report, Outcome)]
+    return paint_reports(ax, result.matrix, list(map(label, result.hypotheses)), reported)
+
+
+def _title(result: Tally) -> str:
+    return f"{result.strategy.name} on {result.backend}: {result.device._summary()}"
+
+
+def _ideal(result: Tally) -> str:
+    return "analytic, ideal" if result._experiment.noise else "analytic"
+
+
+def _notes(result: Tally) -> list[str]:
     seeds = ", ".join(map(str, result.seeds))
     notes = [
         "* Post-selected on runs that end in a report or an absorption.",
@@ -49,7 +83,7 @@ def _notes(result: "Result") -> list[str]:
     return notes if result.verdict is None else [*notes, str(result.verdict)]
 
 
-def _agreement(result: "Result") -> str:
+def _agreement(result: Tally) -> str:
     noisy = result.success.noisy is not None
     exact = "analytic noisy" if noisy else "analytic"
     differing = ", ".join(name.replace("_", " ") for name in result._disagreements())

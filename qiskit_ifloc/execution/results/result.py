@@ -1,33 +1,19 @@
-"""Counts, and the rates that they estimate."""
+"""What a run returns."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-from qiskit import QuantumCircuit
-
 from qiskit_ifloc._display import Displayed, Table
-from qiskit_ifloc._values import Value
-from qiskit_ifloc.execution.results.experiment import Experiment
+from qiskit_ifloc.execution.results import report
 from qiskit_ifloc.execution.results.pooling import pool
-from qiskit_ifloc.execution.results.rates import Rate, Verdict, judge
-from qiskit_ifloc.execution.results.report import result_table
-from qiskit_ifloc.execution.results.statistics import Draws, Strata
-from qiskit_ifloc.model import Device, Evaluation, Outcome, Strategy, evaluate
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
-from qiskit_ifloc.model.outcomes import RATES, RATIOS, SHARES, Columns
+from qiskit_ifloc.execution.results.tally import Tally
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-AGREEMENT = 0.9999
-"""The confidence of each of the nine comparisons: a sound run fails one in under 1 of 1,000."""
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Value, Displayed):
+class Result(Tally, Displayed):
     """The raw counts of a run, with every rate beside its exact value.
 
     Each rate is a :class:`Rate`, defined as in :class:`~.model.Evaluation`. Results of the same
@@ -42,185 +28,6 @@ class Result(Value, Displayed):
         circuits: The circuits, as they were submitted.
     """
 
-    _experiment: Experiment
-    hypotheses: tuple[Hypothesis, ...]
-    counts: tuple[Mapping[str, int], ...]
-    seeds: tuple[int, ...]
-    versions: Mapping[str, str]
-    notes: tuple[str, ...] = ()
-    circuits: Sequence[QuantumCircuit] = field(default=(), compare=False)
-    _noisy: np.ndarray | None = None
-    """The exact outcome table under the noise, with a row for every case of the device."""
-    _mitigated: np.ndarray | None = None
-    """Like :attr:`table`, after mitigation."""
-
-    @property
-    def strategy(self) -> Strategy:
-        """The strategy that was run."""
-        return self._experiment.strategy
-
-    @property
-    def device(self) -> Device:
-        """The device that it was run on."""
-        return self._experiment.device
-
-    @property
-    def backend(self) -> str:
-        """The backend's name; ``"aer"`` for the simulator."""
-        return self._experiment.backend
-
-    @property
-    def encoding(self) -> str:
-        """``"binary"`` or ``"one_hot"``."""
-        return self._experiment.encoding
-
-    @property
-    def drawn(self) -> bool:
-        """Whether the hypotheses were drawn from the prior, being too many to run."""
-        return self._experiment.drawn
-
-    @property
-    def seed(self) -> int:
-        """The seed that repeats this run; for a sum, that of its first term."""
-        return self.seeds[0]
-
-    @property
-    def shots(self) -> int:
-        """The shots of each circuit; the fewest, if they differ."""
-        return int(self.table.sum(axis=1).min())
-
-    @cached_property
-    def exact(self) -> Evaluation:
-        """The exact probabilities without noise."""
-        return evaluate(self.strategy, self.device)
-
-    @cached_property
-    def _columns(self) -> Columns:
-        return Columns(self.strategy, self.device)
-
-    @property
-    def outcomes(self) -> tuple[Hypothesis | Outcome, ...]:
-        """The columns of :attr:`table`: each possible report, then each :class:`Outcome`."""
-        return self._columns.outcomes
-
-    @cached_property
-    def table(self) -> np.ndarray:
-        """How often each of :attr:`outcomes` came up (columns) in each circuit (rows)."""
-        return self._experiment.decoder.tabulate(self.counts, self._columns).astype(np.int64)
-
-    @property
-    def matrix(self) -> np.ndarray:
-        """The frequency of each reported location (columns) for each true one (rows)."""
-        return self.table[:, : -len(Outcome)] / self.table.sum(axis=1, keepdims=True)
-
-    def _sample(self, name: str, table: np.ndarray) -> Strata:
-        """Select from a table the counts that estimate a rate."""
-        shares = self._columns.shares(self.hypotheses, table)
-        empty = np.array([hypothesis == EMPTY for hypothesis in self.hypotheses])
-        rows = empty if name == "false_report" else ~empty
-        groups = (("wrong",), SHARES) if name == "false_report" else RATIOS[name]
-        part, whole = (sum(shares[share][rows] for share in group) for group in groups)
-        counts = (np.asarray(part), np.asarray(whole), table[rows].sum(axis=1))
-        if name == "false_report":
-            return Strata(*counts, np.ones(rows.sum()))
-        if not self.drawn:
-            return Strata(*counts, self.device.priors)
-        return Draws(*counts, np.full(rows.sum(), 1 / rows.sum()), self._extremes(name))
-
-    def _extremes(self, name: str) -> tuple[tuple[float, float], tuple[float, float]]:
-        possible = np.flatnonzero(self.device.priors)
-        shares = self.exact._shares
-        part, whole = (np.sum([shares[s][possible] for s in group], 0) for group in RATIOS[name])
-        residual = part - np.nan_to_num(self.exact._rate(name)) * whole
-        low, high = residual.argmin(), residual.argmax()
-        return (part[low], whole[low]), (part[high], whole[high])
-
-    @cached_property
-    def _samples(self) -> dict[str, Strata]:
-        return {name: self._sample(name, self.table) for name in RATES}
-
-    @cached_property
-    def _rates(self) -> dict[str, Rate]:
-        noisy = None if self._noisy is None else replace(self.exact, table=self._noisy)
-        mitigated = self._mitigated
-        return {
-            name: Rate(
-                float(sample.moments()[0]),
-                *sample.interval(),
-                self.exact._rate(name),
-                None if noisy is None else noisy._rate(name),
-                None if mitigated is None else float(self._sample(name, mitigated).moments()[0]),
-            )
-            for name, sample in self._samples.items()
-        }
-
-    @property
-    def success(self) -> Rate:
-        """The photon survived, and the whole hypothesis was reported correctly."""
-        return self._rates["success"]
-
-    @property
-    def false_report(self) -> Rate:
-        """A location was reported for the empty device: its dark leakage."""
-        return self._rates["false_report"]
-
-    @property
-    def wrong(self) -> Rate:
-        """Another hypothesis than the true one was reported."""
-        return self._rates["wrong"]
-
-    @property
-    def bright(self) -> Rate:
-        """The photon survived, with no report."""
-        return self._rates["bright"]
-
-    @property
-    def absorbed(self) -> Rate:
-        """The photon was absorbed."""
-        return self._rates["absorbed"]
-
-    @property
-    def lost(self) -> Rate:
-        """The photon was lost on the way."""
-        return self._rates["lost"]
-
-    @property
-    def invalid(self) -> Rate:
-        """The qubits ended in a value that encodes no path. These shots count as failures."""
-        return self._rates["invalid"]
-
-    @property
-    def detection_efficiency(self) -> Rate:
-        """Reports, among the runs that ended in a report or an absorption."""
-        return self._rates["detection_efficiency"]
-
-    @property
-    def localization_efficiency(self) -> Rate:
-        """Successes, among the runs that ended in a report or an absorption."""
-        return self._rates["localization_efficiency"]
-
-    def _disagreements(self) -> list[str]:
-        found = []
-        for name, rate in self._rates.items():
-            low, high = self._samples[name].interval(AGREEMENT)
-            exact = rate.expected if rate.noisy is None else rate.noisy
-            if exact < low - 1e-9 or exact > high + 1e-9:
-                found.append(name)
-        return found
-
-    @property
-    def agrees(self) -> bool:
-        """Whether every sampled rate fits its exact value: the noisy one, where that is known."""
-        return not self._disagreements()
-
-    @cached_property
-    def verdict(self) -> Verdict | None:
-        """The test against the classical floor; None if the device has no empty case."""
-        if not self.device.has_empty:
-            return None
-        samples = self._samples
-        return judge(samples["success"], samples["false_report"], self.device._largest_prior)
-
     def __add__(self, other: "Result") -> "Result":
         return pool(self, other) if isinstance(other, Result) else NotImplemented
 
@@ -229,18 +36,14 @@ class Result(Value, Displayed):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot each sampled rate, with its interval, beside the exact one."""
-        from qiskit_ifloc import plotting
-
-        return plotting.plot_rates(self, ax)
+        return report.plot_rates(self, ax)
 
     def plot_matrix(self, ax: "Axes | None" = None) -> "Axes":
         """Plot :attr:`matrix`."""
-        from qiskit_ifloc import plotting
-
-        return plotting.plot_matrix(self, ax)
+        return report.plot_matrix(self, ax)
 
     def _table(self) -> Table:
-        return result_table(self)
+        return report.result_table(self)
 
     def __repr__(self) -> str:
         return f"<Result: {self.strategy.name} on {self.backend}, success {self.success}>"

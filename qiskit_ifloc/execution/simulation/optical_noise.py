@@ -1,6 +1,5 @@
 """Optical noise, as changes to the strategy, the device and the circuit."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -18,7 +17,6 @@ from qiskit_ifloc.model import (
     Step,
     Strategy,
 )
-from qiskit_ifloc.model.devices.multipath import PathDevice
 
 
 def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
@@ -50,20 +48,4 @@ def noisy_style(encoding: str, noise: Noise) -> Style:
 def imperfect_device(device: Device, noise: Noise) -> Device:
     """Add propagation loss, and let the absorbers leak."""
     loss, leakage = map(noise._strength, ("propagation_loss", "finite_extinction"))
-    if not (loss or leakage):
-        return device
-    if isinstance(device, PathDevice):
-        amplitude = device.absorber_amplitude
-        return replace(
-            device,
-            transmissivity=device.transmissivity * (1 - loss),
-            rail_transmissivity=device.rail_transmissivity * (1 - loss * device.reference_rail),
-            absorber_amplitude=amplitude + (1 - amplitude) * math.sqrt(leakage),
-        )
-    if leakage:
-        raise ValueError(
-            "finite_extinction needs a multipath device: put the leak into the Kraus operators."
-        )
-    dimmed = {case: device.kraus(case) * math.sqrt(1 - loss) for case in device._cases()}
-    empty = dimmed.pop((), None)
-    return Device.from_kraus(dimmed, empty, device.priors)
+    return device._degraded(loss, leakage) if loss or leakage else device

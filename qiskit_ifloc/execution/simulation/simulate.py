@@ -68,7 +68,7 @@ def simulate(
         noisy = evaluate(*imperfect).table
     elif description and simulator.has_exact and not drawn:
         exact = [simulator.probabilities(circuit) for circuit in circuits]
-        noisy = decoder.tabulate(exact, Columns(strategy, device))
+        noisy = decoder.tabulate(exact, Columns(strategy.reports, device))
     experiment = Experiment(strategy, device, "aer", style.encoding, description, decoder, drawn)
     versions = library_versions()
     return Result(

@@ -1,19 +1,29 @@
 """The object under test."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc._values import Value
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, Priors
+from qiskit_ifloc.model.devices import measured
+from qiskit_ifloc.model.devices.physical import survival
+from qiskit_ifloc.model.devices.structure import Masks, Symmetry
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, Priors, checked_priors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 DATA_TOLERANCE = 0.01
 _ROWS_SHOWN = 16
+_MOST_DRAWN = 64
+
+KINDS: dict[str, Any] = {}
+"""Each kind of device, under the name that files know it by. A kind enters itself."""
 
 
 class Device(Value, Displayed):
@@ -25,12 +35,23 @@ class Device(Value, Displayed):
         paths: The number of candidate paths, numbered from 0.
         absorbers: How many of them are occupied, or None if hypotheses are not sets of paths.
         reference_rail: Whether one more mode, the last, is promised to be empty.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=3, absorbers=2, transmissivity=0.9)
+        >>> device.hypotheses
+        ((0, 1), (0, 2), (1, 2))
     """
 
     paths: int
     absorbers: int | None
     reference_rail: bool
-    _weights: np.ndarray | None
+    _weights: Any
+    _kind: ClassVar[str]
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind is not None:
+            cls._kind, KINDS[kind] = kind, cls
 
     @staticmethod
     def multipath(
@@ -64,9 +85,7 @@ class Device(Value, Displayed):
             rail_phase: The phase that the rail adds.
             path_names: Names to show in place of the path numbers.
         """
-        from qiskit_ifloc.model.devices.multipath import PathDevice
-
-        return PathDevice(
+        return KINDS["multipath"](
             paths,
             absorbers,
             reference_rail,
@@ -100,9 +119,8 @@ class Device(Value, Displayed):
             tolerance: Data this far from physical is projected, with a warning that says by how
                 much. Data further off is refused.
         """
-        from qiskit_ifloc.model.devices.measured import kraus_device
-
-        return kraus_device(operators, empty, priors, tolerance, "Kraus set")
+        processes = measured.from_kraus(operators, empty, tolerance, "Kraus set")
+        return KINDS["kraus"](*processes, priors)
 
     @staticmethod
     def from_transfer_matrices(
@@ -116,9 +134,8 @@ class Device(Value, Displayed):
 
         Entry (i, j) is the complex amplitude from input mode j to output mode i.
         """
-        from qiskit_ifloc.model.devices.measured import kraus_device
-
-        return kraus_device(matrices, empty, priors, tolerance, "transfer matrix")
+        processes = measured.from_kraus(matrices, empty, tolerance, "transfer matrix")
+        return KINDS["kraus"](*processes, priors)
 
     @staticmethod
     def from_choi(
@@ -135,9 +152,8 @@ class Device(Value, Displayed):
         ``ordering="paper"`` is output ⊗ input, and ``"qiskit"`` is input ⊗ output. Give
         ``output_modes`` if it differs from the input's dimension.
         """
-        from qiskit_ifloc.model.devices.measured import choi_device
-
-        return choi_device(matrices, empty, priors, tolerance, ordering, output_modes)
+        processes = measured.from_choi(matrices, empty, tolerance, ordering, output_modes)
+        return KINDS["kraus"](*processes, priors)
 
     @staticmethod
     def from_comb(
@@ -154,9 +170,8 @@ class Device(Value, Displayed):
         Each matrix acts on B_K ⊗ A_K ⊗ … ⊗ B_1 ⊗ A_1: the last use first, each output before its
         input. Such a device can be evaluated and optimized, but has no circuit.
         """
-        from qiskit_ifloc.model.devices.measured import comb_device
-
-        return comb_device(combs, slots, empty, priors, tolerance, output_modes)
+        processes, dimensions = measured.from_comb(combs, slots, empty, tolerance, output_modes)
+        return KINDS["comb"](*processes, priors, slots, dimensions)
 
     @property
     def modes(self) -> int:
@@ -210,6 +225,15 @@ class Device(Value, Displayed):
             return "+".join(map(self._path_name, hypothesis))
         return str(hypothesis)
 
+    def _checked_priors(self) -> np.ndarray | None:
+        priors = self._weights
+        if isinstance(priors, Mapping):
+            named = {self.resolve(label): prior for label, prior in priors.items()}
+            if EMPTY in named or len(named) < len(priors):
+                raise ValueError("priors must name each hypothesis once, and not the empty device.")
+            priors = [named.get(hypothesis, 0.0) for hypothesis in self.hypotheses]
+        return None if priors is None else checked_priors(priors, self.num_hypotheses)
+
     def _path_name(self, path: int) -> str:
         names = getattr(self, "path_names", None)
         return str(names[path] if names else path)
@@ -223,18 +247,105 @@ class Device(Value, Displayed):
         """The hypotheses, then the empty device if there is one."""
         return (*self.hypotheses, *[EMPTY] * self.has_empty)
 
-    @abstractmethod
     def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
         """Send unnormalized states, indexed (mode, memory, branch), through the device once.
 
         Returns the surviving branches, the probability absorbed and the probability lost.
         """
+        branches = np.einsum("koi,imb->ombk", self.kraus(hypothesis), states)
+        survivors = branches.reshape(*branches.shape[:2], -1)
+        # Kraus operators do not tell loss from absorption.
+        return survivors, np.vdot(states, states).real - np.vdot(survivors, survivors).real, 0.0
 
     def _comb_vectors(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
         """Return columns V with V V† the process of all the uses, in the paper's ordering."""
         operators = self.kraus(hypothesis)
         vectors = reduce(np.kron, [operators.reshape(len(operators), -1).T] * uses)
         return np.linalg.qr(vectors.T).R.T if vectors.shape[1] > len(vectors) else vectors
+
+    def _comb(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
+        vectors = self._comb_vectors(hypothesis, uses)
+        return vectors @ vectors.conj().T
+
+    # What the rest of the package may ask. Each answer here holds for any Kraus operators, and a
+    # kind that knows more overrides it.
+
+    @property
+    def _slots(self) -> int | None:
+        """The uses that a device with memory must be given; None if each use stands alone."""
+        return None
+
+    @property
+    def _masks(self) -> Masks | None:
+        """The loss and the absorbers apart, if the device tells them apart and mixes no paths."""
+        return None
+
+    @property
+    def _symmetry(self) -> Symmetry | None:
+        """The few numbers that describe the device, if its paths are all alike."""
+        return None
+
+    @property
+    def _empty_survival(self) -> float:
+        """The most that the empty device passes in one use."""
+        return survival(self.kraus(EMPTY))
+
+    @property
+    def _adjustable(self) -> tuple[str, ...]:
+        """The parameters that :meth:`_adjusted` can set."""
+        return ()
+
+    def _adjusted(self, parameter: str, value: Any) -> "Device":
+        raise ValueError(f"This device has no {parameter} to set: use Device.multipath.")
+
+    def _degraded(self, loss: float, leakage: float) -> "Device":
+        """Return the device with more loss in every mode, and with absorbers that leak."""
+        if leakage:
+            raise ValueError(
+                "finite_extinction needs a multipath device: put the leak into the Kraus operators."
+            )
+        return self._mapped(lambda operators: operators * np.sqrt(1 - loss))
+
+    def _with_rail(self, lossless_rail: bool) -> "Device":
+        """Return the device with a lossless rail, or with none at all."""
+        # A measured rail may be lossy, so a stopped photon gets a perfect one beside it.
+        kept, added = (self.modes, 1) if lossless_rail else (self.paths, 0)
+
+        def changed(operators: np.ndarray) -> np.ndarray:
+            padded = np.pad(operators[:, :, :kept], ((0, 0), (0, added), (0, added)))
+            padded[0, -1, -1] += added
+            return padded
+
+        return self if self.absorbers is None else self._mapped(changed)
+
+    def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Device":
+        sets = {case: change(self.kraus(case)) for case in self._cases()}
+        empty = sets.pop(EMPTY, None)
+        return Device.from_kraus(sets, empty, self.priors)
+
+    @abstractmethod
+    def _saved(self) -> dict[str, Any]:
+        """What a file keeps of the device, as arrays and plain values."""
+
+    @classmethod
+    @abstractmethod
+    def _restored(cls, saved: dict[str, Any]) -> "Device":
+        """Undo :meth:`_saved`."""
+
+    def _plot(self, ax: "Axes | None") -> "Axes":
+        from qiskit_ifloc.plotting.maps import paint_survival
+
+        if self.modes > _MOST_DRAWN or self.num_hypotheses > _MOST_DRAWN:
+            raise ValueError(f"A device is drawn with up to {_MOST_DRAWN} modes and hypotheses.")
+        cases, uses = self._cases(), self._slots or 1
+        table = np.array([self._survival_by_mode(case, uses) for case in cases])
+        modes = list(map(self._mode_name, range(self.modes)))
+        return paint_survival(ax, table, list(map(self.label, cases)), modes, uses)
+
+    def _survival_by_mode(self, case: Hypothesis, uses: int) -> np.ndarray:
+        weights = (np.abs(self._comb_vectors(case, uses)) ** 2).sum(axis=1)
+        by_slot = weights.reshape((self.output_modes, self.modes) * uses)
+        return by_slot.sum(axis=tuple(range(0, 2 * uses, 2)))[(range(self.modes),) * uses]
 
     @abstractmethod
     def _summary(self) -> str:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.model.devices.labelled import LabelledDevice, subject
+from qiskit_ifloc.model.devices.base import Device
+from qiskit_ifloc.model.devices.labelled import LabelledDevice
+from qiskit_ifloc.model.devices.measured import MAX_SLOTS
 from qiskit_ifloc.model.devices.physical import comb_survival, positive_part
-from qiskit_ifloc.model.hypotheses import Hypothesis
-
-MAX_SLOTS = 16
+from qiskit_ifloc.model.hypotheses import Hypothesis, subject
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CombDevice(LabelledDevice):
+class CombDevice(LabelledDevice, kind="comb"):
     """See :meth:`Device.from_comb`. Each process is a matrix on B_K A_K … B_1 A_1."""
 
     slots: Any = 1
@@ -47,9 +47,6 @@ class CombDevice(LabelledDevice):
             "branch program: use evaluate, or optimize with method='choi'."
         )
 
-    def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
-        return self.kraus(hypothesis), 0.0, 0.0
-
     def _comb(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
         if uses != self.slots:
             raise ValueError(
@@ -59,6 +56,21 @@ class CombDevice(LabelledDevice):
 
     def _comb_vectors(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
         return positive_part(self._comb(hypothesis, uses))[0]
+
+    @property
+    def _slots(self) -> int:
+        return self.slots
+
+    @property
+    def _empty_survival(self) -> float:
+        return 1.0
+
+    def _saved(self) -> dict[str, Any]:
+        return {"slots": self.slots, "dimensions": self.dimensions, **super()._saved()}
+
+    @classmethod
+    def _restored(cls, saved: dict[str, Any], *more: Any) -> Device:
+        return super()._restored(saved, saved["slots"], tuple(saved["dimensions"]))
 
     def _summary(self) -> str:
         return f"{self.num_hypotheses} combs with {self.slots} slots on {self.modes} modes"

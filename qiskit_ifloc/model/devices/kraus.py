@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.model.devices.labelled import LabelledDevice, labelled, subject
+from qiskit_ifloc.model.devices.labelled import LabelledDevice
 from qiskit_ifloc.model.devices.physical import kraus_set, survival
-from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.hypotheses import Hypothesis, labelled, subject
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class KrausDevice(LabelledDevice):
+class KrausDevice(LabelledDevice, kind="kraus"):
     """See :meth:`Device.from_kraus`. Each process has the shape (count, output modes, modes)."""
 
     def _checked(self, label: Hypothesis, value: Any) -> np.ndarray:
@@ -43,12 +43,6 @@ class KrausDevice(LabelledDevice):
 
     def kraus(self, hypothesis: Hypothesis) -> np.ndarray:
         return self._process(hypothesis)
-
-    def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
-        branches = np.einsum("koi,imb->ombk", self.kraus(hypothesis), states)
-        survivors = branches.reshape(*branches.shape[:2], -1)
-        # Kraus operators do not tell loss from absorption.
-        return survivors, np.vdot(states, states).real - np.vdot(survivors, survivors).real, 0.0
 
     def _summary(self) -> str:
         return f"{self.num_hypotheses} processes on {self.modes} modes"

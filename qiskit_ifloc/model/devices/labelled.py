@@ -3,14 +3,13 @@
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from qiskit_ifloc.model.devices.base import Device
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical, checked_priors
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical, labelled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +30,7 @@ class LabelledDevice(Device):
         modes = self._dimensions()[1]
         paths, absorbers = _geometry(self.hypotheses, modes)
         self._settle(paths=paths, absorbers=absorbers, reference_rail=paths < modes)
-        self._settle(_weights=checked_priors(self._weights, self))
+        self._settle(_weights=self._checked_priors())
 
     def __eq__(self, other: object) -> bool:
         # Mappings compare equal in any order, but the priors follow the order.
@@ -58,6 +57,15 @@ class LabelledDevice(Device):
     def hypotheses(self) -> tuple[Hypothesis, ...]:
         return tuple(self.processes)
 
+    def _saved(self) -> dict[str, Any]:
+        processes = [[label, process] for label, process in self.processes.items()]
+        return {"priors": self._weights, "processes": processes, "empty": self.empty}
+
+    @classmethod
+    def _restored(cls, saved: dict[str, Any], *more: Any) -> Device:
+        processes = {canonical(label): process for label, process in saved["processes"]}
+        return cls(processes, saved["empty"], saved["priors"], *more)
+
     def _process(self, hypothesis: Hypothesis) -> np.ndarray:
         label = self.resolve(hypothesis)
         return self.empty if label == EMPTY else self.processes[label]
@@ -70,21 +78,6 @@ class LabelledDevice(Device):
             known = ", ".join(map(repr, self.hypotheses[:8]))
             raise ValueError(f"{hypothesis!r} is no hypothesis of this device: use one of {known}.")
         return label
-
-
-def labelled(processes: Any, empty: Any) -> dict[Hypothesis, Any]:
-    """Return the processes by canonical label, with the empty device's last."""
-    if not isinstance(processes, Mapping) or not processes:
-        raise ValueError("Give a mapping from the label of each hypothesis to its process.")
-    found = {canonical(label): value for label, value in processes.items()}
-    if EMPTY in found or len(found) < len(processes):
-        raise ValueError("Name each hypothesis once, and pass the empty device as empty=.")
-    return found if empty is None else {**found, EMPTY: empty}
-
-
-def subject(thing: str, label: Hypothesis) -> str:
-    """Name a process at the start of a message."""
-    return f"The {thing} of {'the empty device' if label == EMPTY else f'hypothesis {label!r}'}"
 
 
 def _geometry(labels: tuple[Hypothesis, ...], modes: int) -> tuple[int, int | None]:

@@ -1,4 +1,4 @@
-"""Devices from measured matrices, which are never quite physical."""
+"""Processes from measured matrices, which are never quite physical."""
 
 import math
 import warnings
@@ -9,40 +9,39 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model.devices import physical
-from qiskit_ifloc.model.devices.comb import MAX_SLOTS, CombDevice
-from qiskit_ifloc.model.devices.kraus import KrausDevice
-from qiskit_ifloc.model.devices.labelled import labelled, subject
-from qiskit_ifloc.model.hypotheses import EMPTY, Priors
+from qiskit_ifloc.model.hypotheses import EMPTY, labelled, subject
 
 Fit = tuple[np.ndarray, dict[str, float]]
 """A physical process, and by how much the data broke each rule."""
+
+Processes = tuple[dict[Any, np.ndarray], np.ndarray | None]
+"""The process of each hypothesis, and that of the empty device."""
+
+MAX_SLOTS = 16
 
 _GAIN = "is not trace-nonincreasing"
 _NEGATIVE = "is not positive"
 
 
-def kraus_device(
-    operators: Mapping[Any, Any], empty: Any, priors: Priors | None, tolerance: float, thing: str
-) -> KrausDevice:
-    """Build a device from Kraus sets, or from single transfer matrices."""
+def from_kraus(operators: Mapping[Any, Any], empty: Any, tolerance: float, thing: str) -> Processes:
+    """Return Kraus sets, from such sets or from single transfer matrices."""
 
     def fit(name: str, value: Any) -> Fit:
         if thing == "transfer matrix":
             _checks.array(name, value, 2)
         return _fit_kraus(physical.kraus_set(name, value))
 
-    return KrausDevice(*_fitted(operators, empty, thing, fit, tolerance), priors)
+    return _fitted(operators, empty, thing, fit, tolerance)
 
 
-def choi_device(
+def from_choi(
     matrices: Mapping[Any, Any],
     empty: Any,
-    priors: Priors | None,
     tolerance: float,
     ordering: str,
     output_modes: int | None,
-) -> KrausDevice:
-    """Build a device from Choi matrices."""
+) -> Processes:
+    """Return Kraus sets, from Choi matrices."""
     _checks.choice("ordering", ordering, ("paper", "qiskit"))
 
     def fit(name: str, value: Any) -> Fit:
@@ -55,18 +54,17 @@ def choi_device(
             operators, faults = _fit_kraus(vectors.T.reshape(-1, inputs, outputs).swapaxes(1, 2))
         return operators, {_NEGATIVE: negative, **faults}
 
-    return KrausDevice(*_fitted(matrices, empty, "Choi matrix", fit, tolerance), priors)
+    return _fitted(matrices, empty, "Choi matrix", fit, tolerance)
 
 
-def comb_device(
+def from_comb(
     combs: Mapping[Any, Any],
     slots: int,
     empty: Any,
-    priors: Priors | None,
     tolerance: float,
     output_modes: int | None,
-) -> CombDevice:
-    """Build a device with memory."""
+) -> tuple[Processes, tuple[int, int]]:
+    """Return combs, and the (outputs, inputs) of a slot."""
     slots = _checks.integer("slots", slots, 1, MAX_SLOTS)
     dimensions = []
 
@@ -81,8 +79,7 @@ def comb_device(
             1, most
         ), faults
 
-    processes = _fitted(combs, empty, "comb", fit, tolerance)
-    return CombDevice(*processes, priors, slots, dimensions[0])
+    return _fitted(combs, empty, "comb", fit, tolerance), dimensions[0]
 
 
 def _fit_kraus(operators: np.ndarray) -> Fit:
@@ -112,7 +109,7 @@ def _fitted(
     thing: str,
     fit: Callable[[str, Any], Fit],
     tolerance: float,
-) -> tuple[dict[Any, np.ndarray], np.ndarray | None]:
+) -> Processes:
     """Project each process, refuse a large violation, and warn once of the small ones."""
     tolerance = _checks.real("tolerance", tolerance, 0)
     found, repairs = {}, []

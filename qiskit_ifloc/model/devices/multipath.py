@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,13 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Table, number
 from qiskit_ifloc.model.devices.base import Device
+from qiskit_ifloc.model.devices.structure import Masks, Symmetry
 from qiskit_ifloc.model.hypotheses import (
     EMPTY,
     MAX_LISTED,
     Hypothesis,
     canonical,
     checked_names,
-    checked_priors,
 )
 
 MAX_PATHS = 10_000_000
@@ -26,7 +26,7 @@ _PATHS_SHOWN = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PathDevice(Device):
+class PathDevice(Device, kind="multipath"):
     """See :meth:`Device.multipath`.
 
     ``transmissivity``, ``absorber_amplitude`` and ``phase`` are arrays: of rank 0 when all paths
@@ -70,7 +70,7 @@ class PathDevice(Device):
             raise ValueError("The rail's loss and phase need a rail: set reference_rail=True.")
         self._settle(
             path_names=checked_names(self.path_names, paths),
-            _weights=checked_priors(self._weights, self),
+            _weights=self._checked_priors(),
         )
 
     def _per_path(self, name: str, dtype: type) -> np.ndarray:
@@ -154,6 +154,56 @@ class PathDevice(Device):
         absorbed = arriving @ (passed * (1 - np.abs(mask) ** 2))
         survivors = states * (mask * self.propagation)[:, np.newaxis, np.newaxis]
         return survivors, absorbed, arriving @ (1 - passed)
+
+    @property
+    def _masks(self) -> Masks:
+        return Masks(self.propagation, self.absorption)
+
+    @property
+    def _symmetry(self) -> Symmetry | None:
+        if not self.is_symmetric:
+            return None
+        rail = self.rail_transmissivity if self.reference_rail else None
+        passed = float(self.transmissivity)
+        return Symmetry(self.paths, self.absorbers, passed, self.absorber_amplitude, rail)
+
+    @property
+    def _empty_survival(self) -> float:
+        rail = self.rail_transmissivity * self.reference_rail
+        return float(max(self.transmissivity.max(), rail))
+
+    @property
+    def _adjustable(self) -> tuple[str, ...]:
+        return "paths", "absorbers", "transmissivity", "opacity"
+
+    def _adjusted(self, parameter: str, value: Any) -> Device:
+        if parameter != "opacity":
+            return replace(self, **{parameter: value})
+        leak = np.sqrt(1 - _checks.probability("opacity", value))
+        return replace(
+            self, absorber_amplitude=leak * np.exp(1j * np.angle(self.absorber_amplitude))
+        )
+
+    def _degraded(self, loss: float, leakage: float) -> Device:
+        amplitude = self.absorber_amplitude
+        return replace(
+            self,
+            transmissivity=self.transmissivity * (1 - loss),
+            rail_transmissivity=self.rail_transmissivity * (1 - loss * self.reference_rail),
+            absorber_amplitude=amplitude + (1 - amplitude) * math.sqrt(leakage),
+        )
+
+    def _with_rail(self, lossless_rail: bool) -> Device:
+        return replace(self, reference_rail=lossless_rail, rail_transmissivity=1.0, rail_phase=0.0)
+
+    def _saved(self) -> dict[str, Any]:
+        optics = {each.name: getattr(self, each.name) for each in fields(self)[:-1]}
+        return {**optics, "priors": self._weights}
+
+    @classmethod
+    def _restored(cls, saved: dict[str, Any]) -> Device:
+        optics = {each.name: saved[each.name] for each in fields(cls)[:-1]}
+        return cls(**optics, _weights=saved["priors"])
 
     def _summary(self) -> str:
         parts = [f"{self.absorbers} absorber{'s' * (self.absorbers > 1)} in {self.paths} paths"]

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.devices.comb import CombDevice
-from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.model.devices.physical import survival
 from qiskit_ifloc.optimization.programs.branches import (
     Branches,
@@ -19,7 +17,7 @@ from qiskit_ifloc.optimization.programs.branches import (
     kraus_entries,
 )
 from qiskit_ifloc.optimization.programs.chain import Chain, Goal, Nodes, real_if_possible
-from qiskit_ifloc.optimization.programs.symmetric import Levels, is_reducible
+from qiskit_ifloc.optimization.programs.symmetric import Levels, reducible
 
 METHODS = ("auto", "symmetric", "branch", "choi")
 
@@ -61,9 +59,9 @@ def formulate(
 ) -> Formulation:
     """Build a program, or refuse it if it is too large."""
     if method == "auto":
-        general = "choi" if isinstance(device, CombDevice) else "branch"
-        method = "symmetric" if is_reducible(device) else general
-    if goal.epsilon and goal.epsilon >= _empty_survival(device) ** uses:
+        general = "branch" if device._slots is None else "choi"
+        method = "symmetric" if reducible(device) else general
+    if goal.epsilon and goal.epsilon >= device._empty_survival**uses:
         goal = goal._replace(epsilon=None)  # it cannot bind, and would dwarf a tiny objective
     if method == "symmetric":
         return _symmetric(device, uses, goal)
@@ -73,21 +71,13 @@ def formulate(
         _refuse_branches(float(device.modes) ** 5)
     if device.num_hypotheses > _MAX_HYPOTHESES:
         _refuse_branches(float(min(device.num_hypotheses, 10**60)) * device.modes**4)
-    if isinstance(device, PathDevice):
+    if device._masks:
         _check_branches(device, uses, [1] * (device.num_hypotheses + 1), device.paths, True, False)
     entries = kraus_entries(device, goal, truncate)
     stacked = np.hstack(entries.columns)
     counts, span = [each.shape[1] for each in entries.columns], np.linalg.matrix_rank(stacked)
     _check_branches(device, uses, counts, int(span), entries.diagonal, np.iscomplexobj(stacked))
     return branch_formulation(device, entries, uses, goal, bases)
-
-
-def _empty_survival(device: Device) -> float:
-    """The most that the empty device passes in one use."""
-    if isinstance(device, PathDevice):
-        rail = device.rail_transmissivity * device.reference_rail
-        return float(max(device.transmissivity.max(), rail))
-    return 1.0 if isinstance(device, CombDevice) else survival(device.kraus(()))
 
 
 def branch_formulation(
@@ -107,11 +97,6 @@ def branch_formulation(
 
 
 def _symmetric(device: Device, uses: int, goal: Goal) -> Formulation:
-    if not is_reducible(device) or not isinstance(device, PathDevice):
-        raise ValueError(
-            "The symmetric method needs identical paths, a uniform prior and absorbers that have "
-            "an effect: use method='branch'."
-        )
     levels = Levels(device)
     count = levels.count(uses)
     if count > MAX_LEVELS or 2 * count * uses > MAX_CONES:

@@ -11,7 +11,8 @@ v = (√(k − i), √(d − k − i)) / √(d − 2i).
 
 import numpy as np
 
-from qiskit_ifloc.model.devices.multipath import PathDevice
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices.structure import Symmetry
 from qiskit_ifloc.optimization.programs.chain import (
     Chain,
     Cone,
@@ -23,22 +24,27 @@ from qiskit_ifloc.optimization.programs.chain import (
 )
 
 
-def is_reducible(device: object) -> bool:
-    """Whether the device is symmetric, and its absorbers have any effect."""
-    if not isinstance(device, PathDevice) or not device.is_symmetric:
-        return False
-    return bool(device.transmissivity > 0 and device.absorber_amplitude != 1)
+def reducible(device: Device) -> Symmetry | None:
+    """Return the device's symmetry, if it has one and its absorbers have any effect."""
+    alike = device._symmetry
+    return alike if alike and alike.transmissivity > 0 and alike.absorber_amplitude != 1 else None
 
 
 class Levels:
     """The pieces of the symmetric program of one device."""
 
-    def __init__(self, device: PathDevice) -> None:
-        self.paths, self.absorbers = device.paths, device.absorbers
-        self.top = min(device.absorbers, device.paths - device.absorbers)
-        self._contrast = real_if_possible(1 - device.absorber_amplitude)
-        self._passed = float(np.sqrt(device.transmissivity))
-        self._rail = np.sqrt(device.rail_transmissivity) if device.reference_rail else None
+    def __init__(self, device: Device) -> None:
+        if (alike := reducible(device)) is None:
+            raise ValueError(
+                "The symmetric method needs identical paths, a uniform prior and absorbers that "
+                "have an effect: use method='branch'."
+            )
+        self.paths, self.absorbers = alike.paths, alike.absorbers
+        self.top = min(alike.absorbers, alike.paths - alike.absorbers)
+        self._contrast = real_if_possible(1 - alike.absorber_amplitude)
+        self._passed = float(np.sqrt(alike.transmissivity))
+        rail = alike.rail_transmissivity
+        self._rail = None if rail is None else np.sqrt(rail)
 
     def count(self, uses: int) -> int:
         """The nodes that can be reached in so many uses."""

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from qiskit_ifloc.model import Device, Evaluation
-from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.optimization.programs.branches import kraus_entries
 from qiskit_ifloc.optimization.programs.chain import Goal, Solution, null_space
 from qiskit_ifloc.optimization.programs.formulation import branch_formulation
@@ -20,9 +19,9 @@ _MAX_ENTRIES = 20_000_000
 class _Subsets:
     """The space of subsets, split into levels. Its factors have one more column, for e."""
 
-    def __init__(self, device: PathDevice) -> None:
+    def __init__(self, device: Device) -> None:
         self.levels = Levels(device)
-        d, k, self.count = device.paths, device.absorbers, device.num_hypotheses
+        d, k, self.count = device.paths, self.levels.absorbers, device.num_hypotheses
         self.occupied = np.zeros((self.count, d))
         np.put_along_axis(self.occupied, np.array(device.hypotheses), 1, axis=1)
         # The levels are the eigenspaces of the graph that joins subsets one move apart.
@@ -78,7 +77,7 @@ class _Subsets:
         return rows / np.sqrt(self.count)
 
 
-def lift(device: PathDevice, solution: Solution, coordinates: list[np.ndarray]) -> Solution:
+def lift(device: Device, solution: Solution, coordinates: list[np.ndarray]) -> Solution:
     """Return the factors of the branch program whose branches have these coordinates."""
     subsets, uses = _Subsets(device), len(solution.cones)
     inverses = [np.linalg.pinv(each) for each in coordinates]
@@ -97,7 +96,7 @@ def lift(device: PathDevice, solution: Solution, coordinates: list[np.ndarray]) 
 def symmetric_strategy(device: Device, solution: Solution, goal: Goal, least: float) -> Evaluation:
     """Build the strategy of a symmetric solution, or refuse one too large for any circuit."""
     uses = len(solution.cones)
-    if not isinstance(device, PathDevice) or strategy_entries(device, uses) > _MAX_ENTRIES:
+    if strategy_entries(device, uses) > _MAX_ENTRIES:
         raise ValueError(
             f"The optimal strategy for {device._summary()} and {uses} uses is too large to build "
             "or simulate; the bracket still holds, and fewer paths or uses give a strategy."
@@ -111,7 +110,7 @@ def symmetric_strategy(device: Device, solution: Solution, goal: Goal, least: fl
     return recover(device, chain, program.branches.phases, lifted, goal, least)
 
 
-def strategy_entries(device: PathDevice, uses: int) -> float:
+def strategy_entries(device: Device, uses: int) -> float:
     """Bound the number of entries in the strategy's matrices, whose memory holds every branch."""
     if device.modes > _MAX_SUBSETS or device.num_hypotheses > _MAX_SUBSETS:
         return math.inf

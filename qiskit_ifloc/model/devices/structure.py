@@ -1,0 +1,34 @@
+"""The structure that a device may declare, which makes it cheaper to solve or to compile."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_ifloc.model.hypotheses import Hypothesis
+
+
+class Masks(NamedTuple):
+    """A use that scales each mode twice: first by loss and phase, and then by the absorbers.
+
+    Attributes:
+        propagation: The amplitude that each mode keeps in the empty device.
+        absorption: Gives the amplitude that the absorbers of a hypothesis leave in each mode.
+    """
+
+    propagation: np.ndarray
+    absorption: Callable[[Hypothesis], np.ndarray]
+
+
+class Symmetry(NamedTuple):
+    """Any k of d identical paths are occupied, each set as likely as any other.
+
+    Attributes:
+        rail_transmissivity: None if there is no rail.
+    """
+
+    paths: int
+    absorbers: int
+    transmissivity: float
+    absorber_amplitude: np.ndarray
+    rail_transmissivity: float | None
