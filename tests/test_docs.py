@@ -50,3 +50,12 @@ def test_the_table_of_optima_is_true():
         device = ifl.Device.multipath(int(paths), int(absorbers), rail == "yes", float(t))
         best = ifl.optimize(device, int(uses))
         assert (best.lower, best.upper) == pytest.approx([float(ours)] * 2, abs=5.2e-8)
+
+
+def test_the_architecture_page_names_every_folder_and_none_is_crowded():
+    package = ROOT / "qiskit_ifloc"
+    folders = [each.parent for each in package.glob("*/**/__init__.py")]
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    named = re.findall(r"^\| \d? ?\| `(\S+)` \|", page, re.M)
+    assert sorted(named) == sorted(each.relative_to(package).as_posix() for each in folders)
+    assert max(len(list(each.glob("*.py"))) for each in folders) <= 13

@@ -1,0 +1,37 @@
+"""The examples in docstrings."""
+
+import doctest
+import inspect
+
+import pytest
+from qiskit.circuit import Instruction
+
+import qiskit_ifloc as ifl
+
+
+def public(package):
+    return {name: getattr(package, name) for name in package.__all__}
+
+
+GATES = {
+    name: each
+    for name, each in public(ifl.circuits).items()
+    if inspect.isclass(each) and issubclass(each, Instruction)
+}
+CALLS = {name: each for name, each in public(ifl).items() if callable(each)}
+DOCUMENTED = CALLS | public(ifl.protocols) | GATES
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_there_is_an_example_and_it_is_true(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for test in doctest.DocTestFinder().find(DOCUMENTED[name], globs={}):
+        runner.run(test)
+    assert ">>>" in DOCUMENTED[name].__doc__
+    assert runner.failures == 0 < runner.tries
+
+
+@pytest.mark.parametrize("name", GATES)
+def test_a_gate_shows_its_circuit(name):
+    assert "┤" in GATES[name].__doc__
