@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 from qiskit import transpile
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, Statevector
 from qiskit_aer import AerSimulator
 from scipy.stats import unitary_group
 
@@ -179,6 +179,36 @@ def random_wiring(rng, device, length=8):
     middle = [makers[index]() for index in rng.integers(len(makers), size=length)]
     probe = model.Prepare(random_isometry(rng, modes, 1))
     return ifl.Strategy(modes, [probe, *middle, detect(range(modes))])
+
+
+LAYERINGS = [
+    ("exposed", "parked"),
+    ("exposed",),
+    ("exposed", "exposed", "hidden"),
+    ("parked", "hidden", "exposed", "parked"),
+]
+
+
+def random_layered(rng, device, layers, uses=2, real=False):
+    width = len(layers) * (len(layers) - 1) // 2 if real and len(layers) > 1 else len(layers) ** 2
+    return ifl.Strategy.from_angles(device, *rng.uniform(-3, 3, (2, uses + 1, width)), layers)
+
+
+def mixing_device(rng, paths):
+    """One absorber and a rail, with two Kraus operators that mix all the modes."""
+    sets = {(path,): random_kraus(rng, 2, paths + 1, paths + 1) for path in range(paths)}
+    return ifl.Device.from_kraus(sets, random_kraus(rng, 2, paths + 1, paths + 1))
+
+
+def pure_table(apparatus, cases=None):
+    """The outcome table of unitary circuits that measure last, by Qiskit's own statevector."""
+    columns, rows = Columns(apparatus.strategy.reports, apparatus.device), []
+    for case in cases or apparatus.device._cases():
+        circuit = apparatus.circuit(case)
+        measured = [circuit.find_bit(*i.qubits).index for i in circuit if i.name == "measure"]
+        state = Statevector(circuit.remove_final_measurements(inplace=False))
+        rows.append(dict(enumerate(state.probabilities(measured))))
+    return apparatus.decoder.tabulate(rows, columns)
 
 
 def choi(operators):

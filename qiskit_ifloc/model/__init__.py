@@ -1,8 +1,8 @@
 """Devices, strategies and their exact evaluation, in NumPy alone."""
 
+from qiskit_ifloc.model.angles import Angles
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.evaluator import Evaluation, evaluate
-from qiskit_ifloc.model.multiport import Multiport
 from qiskit_ifloc.model.outcomes import Outcome
 from qiskit_ifloc.model.steps import (
     Attenuate,
@@ -10,7 +10,10 @@ from qiskit_ifloc.model.steps import (
     Detect,
     Encounter,
     Isometry,
+    LayeredEncounter,
     Measure,
+    MixLayers,
+    Multiport,
     PhaseShift,
     Prepare,
     Rotation,
@@ -19,6 +22,7 @@ from qiskit_ifloc.model.steps import (
 from qiskit_ifloc.model.strategy import Strategy
 
 __all__ = [
+    "Angles",
     "Attenuate",
     "Bypass",
     "Detect",
@@ -26,7 +30,9 @@ __all__ = [
     "Encounter",
     "Evaluation",
     "Isometry",
+    "LayeredEncounter",
     "Measure",
+    "MixLayers",
     "Multiport",
     "Outcome",
     "PhaseShift",

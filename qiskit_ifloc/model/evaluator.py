@@ -9,9 +9,10 @@ import numpy as np
 
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.model.devices.base import Device
-from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Outcome
 from qiskit_ifloc.model.propagation import Photon
+from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import Strategy, check_fit
 
 MAX_TABLE = 30_000_000
@@ -53,8 +54,11 @@ class Evaluation(Displayed):
 
     def probabilities(self, hypothesis: Any) -> dict[Hypothesis | Outcome, float]:
         """Return the row of one hypothesis, or of ``()``, by outcome."""
-        row = self.table[self.hypotheses.index(self.device.resolve(hypothesis))]
+        row = self._row(self.device.resolve(hypothesis))
         return dict(zip(self.outcomes, row.tolist(), strict=True))
+
+    def _row(self, case: Hypothesis) -> np.ndarray:
+        return self.table[self.hypotheses.index(case)]
 
     def _rate(self, name: str) -> float:
         if name == "false_report":
@@ -115,8 +119,50 @@ class Evaluation(Displayed):
         return f"<Evaluation: success {self.success:.9g}, false report {self.false_report:.3g}>"
 
 
+class _ShiftedRows(Evaluation):
+    """For one absorber among identical paths, under a strategy that treats them all alike.
+
+    Each row is the first with its reports shifted, so the table is written out only on request.
+    """
+
+    def __init__(self, strategy: Strategy, device: Device) -> None:
+        vars(self).update(strategy=strategy, device=device)
+        self._first, self._empty = (
+            _propagated(strategy, device, case, self._columns) for case in ((0,), EMPTY)
+        )
+
+    def _row(self, case: Any) -> np.ndarray:
+        if case == EMPTY:
+            return self._empty
+        reports, ends = np.split(self._first, [-len(Outcome)])
+        return np.concatenate([np.roll(reports, case[0]), ends])
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        check_table(self.strategy, self.device)
+        table = np.array([self._row(case) for case in self.hypotheses])
+        table.flags.writeable = False
+        return table
+
+    @cached_property
+    def _shares(self) -> dict[str, np.ndarray]:
+        shares = self._columns.shares([(0,), EMPTY], np.array([self._first, self._empty]))
+        return {name: np.repeat(pair, [self.device.paths, 1]) for name, pair in shares.items()}
+
+
+def _rows_are_shifts(strategy: Strategy, device: Device) -> bool:
+    alike = device.absorbers == 1 and device._symmetry is not None
+    return alike and is_covariant(strategy.steps, device.paths)
+
+
 def check_size(strategy: Strategy, device: Device) -> None:
-    """Refuse an outcome table that is too large, before any of it is built."""
+    """Refuse an evaluation that is too large, before any of it is built."""
+    if not (device.hypotheses and _rows_are_shifts(strategy, device)):
+        check_table(strategy, device)
+
+
+def check_table(strategy: Strategy, device: Device) -> None:
+    """Refuse an outcome table that is too large."""
     if len(device.hypotheses) * max(len(strategy.reports), device.modes) > MAX_TABLE:
         raise ValueError(
             f"{device._summary()} is too large to evaluate or simulate: hypotheses × modes, and "
@@ -136,6 +182,8 @@ def evaluate(strategy: Strategy, device: Device) -> Evaluation:
     """
     check_fit(strategy, device)
     check_size(strategy, device)
+    if _rows_are_shifts(strategy, device):
+        return _ShiftedRows(strategy, device)
     columns = Columns(strategy.reports, device)
     if device._slots is not None:
         table = _paired_with_combs(strategy, device, columns)
@@ -148,7 +196,7 @@ def evaluate(strategy: Strategy, device: Device) -> Evaluation:
 def _propagated(
     strategy: Strategy, device: Device, case: Hypothesis, columns: Columns
 ) -> np.ndarray:
-    photon = Photon(device, case, columns)
+    photon = Photon(device, case, columns, strategy._shapes[0].modes)
     for step in strategy.steps:
         photon.advance(step)
     return photon.finish()

@@ -8,8 +8,7 @@ import numpy as np
 
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.multiport import Multiport
-from qiskit_ifloc.model.outcomes import Columns, Outcome
+from qiskit_ifloc.model.outcomes import Outcome
 from qiskit_ifloc.model.propagation import Photon
 from qiskit_ifloc.model.steps import (
     Attenuate,
@@ -17,7 +16,10 @@ from qiskit_ifloc.model.steps import (
     Detect,
     Encounter,
     Isometry,
+    LayeredEncounter,
     Measure,
+    MixLayers,
+    Multiport,
     PhaseShift,
     Prepare,
     Rotation,
@@ -63,7 +65,10 @@ def _symbols(step: Step, last: int, paths: int, device: Device | None) -> Iterat
             yield Symbol("optic", [0, last], type(step).__name__.lower())
         case Measure():
             yield Symbol("measurement", [0, last], "measure")
+        case MixLayers():
+            yield Symbol("plate", [0, last], "mix layers")
         case Encounter():
+            yield from _waiting(step, last)
             yield Symbol("region", [0, paths - 1], "absorber?")
         case Rotation():
             yield Symbol("splitter", [step.first, step.second], f"{math.degrees(step.angle):.3g}°")
@@ -74,10 +79,20 @@ def _symbols(step: Step, last: int, paths: int, device: Device | None) -> Iterat
         case Bypass():
             yield Symbol("switch", step.modes, "bypass")
         case Detect():
+            if step.layer is not None and last >= paths:
+                yield Symbol("layers", [last], f"only {step.layer}")
             for mode, report in step.reports.items():
                 yield Symbol(
                     "dump" if report is None else "detector", [mode], _says(report, device)
                 )
+
+
+def _waiting(step: Encounter, memory_row: int) -> Iterator[Symbol]:
+    if isinstance(step, LayeredEncounter):
+        kinds = {"park": step.parked, "hide": step.hidden}
+        words = [f"{kind} {','.join(map(str, layers))}" for kind, layers in kinds.items() if layers]
+        if words:
+            yield Symbol("layers", [memory_row], ", ".join(words))
 
 
 def _says(report: Hypothesis | None, device: Device | None) -> str:
@@ -89,18 +104,12 @@ def _says(report: Hypothesis | None, device: Device | None) -> str:
 
 
 def plot_amplitudes(
-    ax: "Axes | None",
-    name: str,
-    steps: Sequence[Step],
-    reports: Sequence[Hypothesis],
-    device: Device,
-    case: Hypothesis,
+    ax: "Axes | None", title: str, steps: Sequence[Step], photon: Photon, device: Device
 ) -> "Axes":
     """See :meth:`Strategy.plot_amplitudes`."""
     from qiskit_ifloc.plotting.maps import paint_journey
 
-    columns = Columns(reports, device)
-    photon, present, gone = Photon(device, case, columns), [], []
+    columns, present, gone = photon.columns, [], []
     for step in (None, *steps):
         if step is not None:
             photon.advance(step)
@@ -111,7 +120,7 @@ def plot_amplitudes(
     padded = [np.pad(frame, (0, modes - len(frame))) for frame in present]
     return paint_journey(
         ax,
-        f"{name}: where the photon is (hypothesis: {device.label(case)})",
+        title,
         np.hstack([padded, gone]).T.clip(0),
         list(map(device._mode_name, range(modes))),
         [type(step).__name__ for step in steps],

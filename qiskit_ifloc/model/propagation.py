@@ -1,11 +1,22 @@
 """Follow the photon through a strategy, exactly, under one hypothesis."""
 
+from functools import partial
+
 import numpy as np
 
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns, Outcome
-from qiskit_ifloc.model.steps import Attenuate, Bypass, Detect, Encounter, Measure, Optic, Step
+from qiskit_ifloc.model.steps import (
+    Attenuate,
+    Bypass,
+    Detect,
+    Encounter,
+    LayeredEncounter,
+    Measure,
+    Optic,
+    Step,
+)
 
 
 class Photon:
@@ -17,9 +28,11 @@ class Photon:
         ended: The probability that the run has already ended, for each column.
     """
 
-    def __init__(self, device: Device, hypothesis: Hypothesis, columns: Columns) -> None:
-        self._device, self._hypothesis, self._columns = device, hypothesis, columns
-        self.exposed = np.zeros((device.modes, 1, 1), dtype=complex)
+    def __init__(
+        self, device: Device, hypothesis: Hypothesis, columns: Columns, modes: int
+    ) -> None:
+        self._device, self._hypothesis, self.columns = device, hypothesis, columns
+        self.exposed = np.zeros((modes, 1, 1), dtype=complex)
         self.exposed[0] = 1
         self.bypassed = self.exposed[:, :, :0]
         self.ended = np.zeros(len(columns))
@@ -40,12 +53,14 @@ class Photon:
             case Optic():
                 mixed = step._apply(self.branches)
                 self.exposed, self.bypassed = np.split(mixed, [self.exposed.shape[2]], axis=2)
+            case LayeredEncounter():
+                self._book(*self._layered_use(step))
             case Encounter():
-                self._encounter()
+                self._book(*self._device._use(self._hypothesis, self.exposed))
             case Attenuate():
                 modes = list(step.modes)
                 lost = (1 - step.transmissivity) * self.intensities[modes].sum()
-                self.ended[self._columns[Outcome.LOST]] += lost
+                self.ended[self.columns[Outcome.LOST]] += lost
                 self._scale(modes, np.sqrt(step.transmissivity))
             case Bypass():
                 routed = np.zeros_like(self.exposed)
@@ -54,22 +69,39 @@ class Photon:
                 self.bypassed = _compressed(np.concatenate([self.bypassed, routed], axis=2))
             case Detect():
                 modes = list(step.reports)
-                columns = [self._columns[report] for report in step.reports.values()]
-                np.add.at(self.ended, columns, self.intensities[modes])
-                self._scale(modes, 0)
+                columns = [self.columns[report] for report in step.reports.values()]
+                seen = self.branches[modes, step._watched]
+                np.add.at(self.ended, columns, (np.abs(seen) ** 2).sum(axis=(1, 2)))
+                self.exposed[modes, step._watched] = self.bypassed[modes, step._watched] = 0
             case Measure():
                 self._measure(step)
 
     def finish(self) -> np.ndarray:
         """Return the probability of each column; a photon that nothing detected is bright."""
         row = self.ended.copy()
-        row[self._columns[Outcome.BRIGHT]] += self.intensities.sum()
+        row[self.columns[Outcome.BRIGHT]] += self.intensities.sum()
         return row.clip(0, 1)
 
-    def _encounter(self) -> None:
-        survivors, absorbed, lost = self._device._use(self._hypothesis, self.exposed)
-        self.ended[self._columns[Outcome.ABSORBED]] += absorbed
-        self.ended[self._columns[Outcome.LOST]] += lost
+    def _layered_use(self, step: LayeredEncounter) -> tuple[np.ndarray, float, float]:
+        """Light that strays between the paths and the rail is not picked up again."""
+        use, paths = partial(self._device._use, self._hypothesis), step.paths
+        sent = np.zeros((self._device.modes, *self.exposed.shape[1:]), dtype=complex)
+        sent[:paths] = step._hide(self.exposed, 1)
+        layers = list(step.parked)
+        parked, sent[:, layers] = self.exposed[:, layers], 0
+        leaving, absorbed, lost = use(sent)
+        survivors, absorbed = leaving[:paths], absorbed + _weight(leaving[paths:])
+        if layers:
+            # All parked light meets the same fate as one photon on the rail.
+            probe, *gone = use(np.eye(paths + 1, 1, -paths)[:, :, np.newaxis])
+            survivors[:, layers] = np.kron(parked, probe[paths, 0])
+            absorbed += _weight(parked) * (gone[0] + _weight(probe[:paths]))
+            lost += _weight(parked) * gone[1]
+        return step._hide(survivors, -1), absorbed, lost
+
+    def _book(self, survivors: np.ndarray, absorbed: float, lost: float) -> None:
+        self.ended[self.columns[Outcome.ABSORBED]] += absorbed
+        self.ended[self.columns[Outcome.LOST]] += lost
         self.exposed = _compressed(survivors)
         if not self.bypassed.size:
             self.bypassed = self.exposed[:, :, :0]
@@ -77,13 +109,17 @@ class Photon:
     def _measure(self, step: Measure) -> None:
         flat = self.branches.reshape(step.vectors.shape[1], -1)
         clicks = (np.abs(step.vectors @ flat.conj()) ** 2).sum(axis=1)
-        np.add.at(self.ended, [self._columns[report] for report in step.reports], clicks)
-        self.ended[self._columns[Outcome.BRIGHT]] += self.intensities.sum() - clicks.sum()
+        np.add.at(self.ended, [self.columns[report] for report in step.reports], clicks)
+        self.ended[self.columns[Outcome.BRIGHT]] += self.intensities.sum() - clicks.sum()
         self._scale(slice(None), 0)
 
     def _scale(self, modes: list[int] | slice, factor: float) -> None:
         self.exposed[modes] *= factor
         self.bypassed[modes] *= factor
+
+
+def _weight(states: np.ndarray) -> float:
+    return float(np.vdot(states, states).real)
 
 
 def _compressed(branches: np.ndarray) -> np.ndarray:

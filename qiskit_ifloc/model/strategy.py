@@ -1,19 +1,32 @@
 """The apparatus that interrogates a device."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import pictures
+from qiskit_ifloc.model.angles import Angles, angles_in
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.steps import Bypass, Detect, Encounter, Measure, Prepare, Shape, Step
+from qiskit_ifloc.model.outcomes import Columns
+from qiskit_ifloc.model.propagation import Photon
+from qiskit_ifloc.model.steps import (
+    Bypass,
+    Detect,
+    Encounter,
+    LayeredEncounter,
+    Measure,
+    Prepare,
+    Shape,
+    Step,
+)
 from qiskit_ifloc.model.tester import tester_operators
 
 if TYPE_CHECKING:
@@ -55,7 +68,8 @@ class Strategy(Value, Displayed):
         outputs = modes if self.output_modes is None else self.output_modes
         self._settle(modes=modes, steps=tuple(self.steps), name=str(self.name))
         self._settle(output_modes=_checks.integer("output_modes", outputs))
-        shapes = [Shape(modes, 1)]
+        layered = (step.paths for step in self.steps if isinstance(step, LayeredEncounter))
+        shapes = [Shape(next(layered, modes), 1)]
         bypassed = False
         for index, step in enumerate(self.steps):
             try:
@@ -74,7 +88,12 @@ class Strategy(Value, Displayed):
             raise ValueError("only the first step may prepare, so use an Isometry here")
         if isinstance(step, Measure) and index < len(self.steps) - 1:
             raise ValueError("only the last step may measure, so use Detect to stop early")
+        if isinstance(step, Detect) and step.layer is not None and index < len(self.steps) - 1:
+            raise ValueError("only the last step may watch a single layer, so leave out layer")
         if not isinstance(step, Encounter):
+            return step._shape_after(shape)
+        if isinstance(step, LayeredEncounter):
+            self._check_layered(step, shape)
             return step._shape_after(shape)
         if shape.modes != self.modes:
             raise ValueError(
@@ -84,6 +103,60 @@ class Strategy(Value, Displayed):
         if bypassed and self.output_modes != self.modes:
             raise ValueError("a photon cannot bypass a device that changes the number of modes")
         return Shape(self.output_modes or self.modes, shape.memory)
+
+    def _check_layered(self, step: LayeredEncounter, shape: Shape) -> None:
+        rails = self.modes - step.paths
+        if shape.modes != step.paths or rails not in (0, 1) or self.output_modes != self.modes:
+            raise ValueError(
+                f"it is for {step.paths} paths, but {shape.modes} reach it and the device has "
+                f"{self.modes} modes, so give it the device's paths"
+            )
+        if step.parked and not rails:
+            raise ValueError("a parked layer waits on the reference rail, so give the device one")
+
+    @staticmethod
+    def from_angles(
+        device: Device,
+        bright: ArrayLike,
+        dark: ArrayLike,
+        layers: Sequence[str] | None = None,
+        name: str = "layered",
+    ) -> "Strategy":
+        """Build a layered strategy, which locates one absorber.
+
+        Before each use it mixes the layers of the bright port and of the dark ports. After the last
+        use it mixes them once more, and a photon in layer 0 of path a reports a.
+
+        Args:
+            device: The object under test.
+            bright: An angle for each use, and one more. :class:`~.model.Angles` has the rows for
+                more than two layers, and for phases.
+            dark: Likewise, for the dark ports. No light is there before the first use.
+            layers: ``"exposed"``, ``"parked"`` or ``"hidden"`` for each layer. By default layer 0
+                is exposed, and layer 1 is parked if the device has a rail, or else exposed.
+            name: A name for tables and plots.
+
+        Example:
+            >>> import qiskit_ifloc as ifl
+            >>> from math import pi
+            >>> device = ifl.Device.multipath(paths=2, reference_rail=True)
+            >>> strategy = ifl.Strategy.from_angles(device, [pi / 6, -2 * pi / 3], [0, pi])
+            >>> round(ifl.evaluate(strategy, device).success, 7)  # 27/128
+            0.2109375
+        """
+        if not isinstance(device, Device) or device.absorbers != 1:
+            raise ValueError(
+                "A layered strategy locates one absorber among the paths: give it a device such as "
+                "Device.multipath(paths=3)."
+            )
+        default = ("exposed", "parked" if device.reference_rail else "exposed")
+        angles = Angles(bright, dark, default if layers is None else layers)
+        return Strategy(device.modes, angles._steps(device.paths), name, device.output_modes)
+
+    @cached_property
+    def angles(self) -> Angles | None:
+        """The table of angles, if the strategy has the form that :meth:`from_angles` builds."""
+        return angles_in(self.steps)
 
     @cached_property
     def uses(self) -> int:
@@ -110,9 +183,9 @@ class Strategy(Value, Displayed):
     @cached_property
     def stops_early(self) -> bool:
         """Whether a photon can skip an encounter, which is worth a lossless rail."""
-        kinds = [type(step) for step in self.steps]
-        stops = [index for index, kind in enumerate(kinds) if kind in (Detect, Bypass)]
-        return bool(stops) and Encounter in kinds[stops[0] :]
+        stops = (n for n, step in enumerate(self.steps) if isinstance(step, Detect | Bypass))
+        later = self.steps[next(stops, len(self.steps)) :]
+        return any(isinstance(step, Encounter) for step in later)
 
     def tester(self, *, rail: int | None = None) -> dict[Hypothesis | None, np.ndarray]:
         """Return the paper's tester: a matrix T for each report, with P(report) = Tr(T Σ).
@@ -128,7 +201,8 @@ class Strategy(Value, Displayed):
                 "A strategy that stops early is a tester only with a lossless rail to wait on: "
                 "build it for a device with a reference rail, and name that mode with rail=."
             )
-        return tester_operators(self.steps, self.modes, self.output_modes or self.modes, rail or 0)
+        slot = (self.output_modes or self.modes, self.modes)
+        return tester_operators(self.steps, self._shapes[0].modes, slot, rail or 0)
 
     def draw(self, device: Device | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the strategy as an optical diagram. A device gives it the names of the modes."""
@@ -140,13 +214,17 @@ class Strategy(Value, Displayed):
         """Show where the photon is after each step, under one hypothesis."""
         check_fit(self, device)
         case = device.resolve(hypothesis)
-        return pictures.plot_amplitudes(ax, self.name, self.steps, self.reports, device, case)
+        photon = Photon(device, case, Columns(self.reports, device), self._shapes[0].modes)
+        title = f"{self.name}: where the photon is (hypothesis: {device.label(case)})"
+        return pictures.plot_amplitudes(ax, title, self.steps, photon, device)
 
     def _table(self) -> Table:
+        title = f"Strategy: {self._summary()}"
+        if self.angles is not None:
+            return replace(self.angles._table(_STEPS_SHOWN), title=f"{title}; angles in radians")
         shown = zip(self.steps[:_STEPS_SHOWN], self._shapes[1:], strict=False)
         rows = [(step._caption(), str(at.modes), str(at.memory)) for step, at in shown]
         notes = [f"The first {len(rows)} of {len(self.steps)} steps are shown."]
-        title = f"Strategy: {self._summary()}"
         return Table(
             title, ("step", "modes", "memory"), rows, notes * (len(rows) < len(self.steps))
         )
@@ -170,6 +248,11 @@ def check_fit(strategy: Strategy, device: Device) -> None:
             f"The strategy does not fit the device: it sends {strategy.modes} modes and expects "
             f"{strategy.output_modes} back, but the device takes {device.modes} (paths and any "
             f"rail) and returns {device.output_modes}, so build the strategy for this device."
+        )
+    if strategy._shapes[0].modes < device.paths:
+        raise ValueError(
+            "The strategy does not fit the device: it takes the last mode for a reference rail, "
+            "so give the device one."
         )
     for report in strategy.reports:
         try:

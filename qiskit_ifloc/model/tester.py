@@ -6,7 +6,16 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.steps import Attenuate, Bypass, Detect, Encounter, Measure, Optic, Step
+from qiskit_ifloc.model.steps import (
+    Attenuate,
+    Bypass,
+    Detect,
+    Encounter,
+    LayeredEncounter,
+    Measure,
+    Optic,
+    Step,
+)
 
 MAX_SIDE = 1296
 
@@ -14,10 +23,10 @@ MAX_SIDE = 1296
 class _OpenRun:
     """A run with the device left out. The last index of a branch runs over the open slots."""
 
-    def __init__(self, inputs: int, outputs: int, rail: int) -> None:
-        self._inputs, self._outputs = inputs, outputs
+    def __init__(self, modes: int, slot: tuple[int, int], rail: int) -> None:
+        self._outputs, self._inputs = slot
         self._rail = np.eye(self._inputs)[rail]
-        self.exposed = np.eye(inputs, 1, dtype=complex)[:, :, np.newaxis]
+        self.exposed = np.eye(modes, 1, dtype=complex)[:, :, np.newaxis]
         self.bypassed: list[np.ndarray] = []
         self.elements: dict[Hypothesis | None, np.ndarray] = {}
 
@@ -26,8 +35,10 @@ class _OpenRun:
         match step:
             case Optic():
                 self.exposed, *self.bypassed = map(step._apply, branches)
+            case LayeredEncounter():
+                self._open_slot(self._layered_slot(step))
             case Encounter():
-                self._open_slot()
+                self._open_slot(self._slot(self.exposed))
             case Attenuate():
                 for branch in branches:
                     branch[list(step.modes)] *= np.sqrt(step.transmissivity)
@@ -39,8 +50,8 @@ class _OpenRun:
             case Detect():
                 for branch in branches:
                     for mode, report in step.reports.items():
-                        self._record(report, branch[mode])
-                        branch[mode] = 0
+                        self._record(report, branch[mode, step._watched])
+                        branch[mode, step._watched] = 0
             case Measure():
                 for branch in branches:
                     clicks = step.vectors.conj() @ branch.reshape(-1, branch.shape[2])
@@ -59,10 +70,21 @@ class _OpenRun:
             self.elements.get(report, 0) + sign * amplitudes.conj().T @ amplitudes
         )
 
-    def _open_slot(self) -> None:
+    def _slot(self, states: np.ndarray) -> np.ndarray:
+        """Return states indexed (mode, memory, the slot's output, its input, earlier slots)."""
+        return np.einsum("cd,aml->cmdal", np.eye(self._outputs), states).astype(complex)
+
+    def _layered_slot(self, step: LayeredEncounter) -> np.ndarray:
+        sent = np.pad(step._hide(self.exposed, 1), ((0, self._inputs - step.paths), (0, 0), (0, 0)))
+        opened = self._slot(sent)[: step.paths]
+        for layer in step.parked:
+            opened[:, layer] = 0
+            opened[:, layer, -1, -1] = self.exposed[:, layer]
+        return step._hide(opened.reshape(*opened.shape[:2], -1), -1)
+
+    def _open_slot(self, opened: np.ndarray) -> None:
         outputs = np.eye(self._outputs)
-        opened = np.einsum("cd,aml->cmdal", outputs, self.exposed)
-        self.exposed = opened.reshape(*opened.shape[:2], -1).astype(complex)
+        self.exposed = opened.reshape(*opened.shape[:2], -1)
         # A photon that is not there is stood in for by one on the rail, which comes back there.
         idle = np.kron(outputs, np.diag(self._rail))
         self.elements = {name: np.kron(idle, each) for name, each in self.elements.items()}
@@ -74,16 +96,17 @@ class _OpenRun:
 
 
 def tester_operators(
-    steps: Sequence[Step], inputs: int, outputs: int, rail: int
+    steps: Sequence[Step], modes: int, slot: tuple[int, int], rail: int
 ) -> dict[Hypothesis | None, np.ndarray]:
-    """See :meth:`Strategy.tester`."""
+    """See :meth:`Strategy.tester`. The photon starts in so many modes; a slot is (out, in)."""
+    outputs, inputs = slot
     uses = sum(isinstance(step, Encounter) for step in steps)
     if uses * np.log(inputs * outputs) > np.log(MAX_SIDE + 0.5):
         raise ValueError(
             f"The tester operators would have side {inputs * outputs}^{uses}, above the limit of "
             f"{MAX_SIDE}: use fewer modes or uses."
         )
-    run = _OpenRun(inputs, outputs, _checks.integer("rail", rail, 0, inputs - 1))
+    run = _OpenRun(modes, slot, _checks.integer("rail", rail, 0, inputs - 1))
     for step in steps:
         run.advance(step)
     return run.finish()

@@ -43,6 +43,19 @@ def paint_tradeoff(ax: Axes | None, title: str, rows: np.ndarray) -> Axes:
     return ax
 
 
+def paint_angles(ax: Axes | None, title: str, columns: Mapping[str, np.ndarray]) -> Axes:
+    """Plot named angles against the use. The last of each comes before the detectors."""
+    ax = style.axes(ax, "use (the last point is the detectors')", "angle, in radians", title)
+    for (name, angles), look in zip(columns.items(), style.series(), strict=False):
+        size = 6 if len(angles) < 40 else 3
+        ax.plot(range(1, len(angles) + 1), angles, **look, markersize=size, label=name)
+    ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if columns:
+        style.legend(ax, ncols=-(-len(columns) // 5))
+    return ax
+
+
 def paint_ranking(
     ax: Axes | None,
     title: str,

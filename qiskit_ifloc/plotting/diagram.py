@@ -12,11 +12,12 @@ from qiskit_ifloc.plotting.shapes import Column, Symbol
 MOST_STEPS = 24
 MOST_MODES = 16
 
-_BOXES = {"optic": style.SKY, "measurement": style.GREEN}
+_BOXES = {"optic": style.SKY, "plate": style.PINK, "measurement": style.GREEN}
 _MARKS = {
     "phase": ("o", style.PINK),
     "attenuator": ("s", style.GREY),
     "switch": ("^", style.PINK),
+    "layers": ("v", style.PINK),
     "detector": ("D", style.GREEN),
     "dump": ("D", "white"),
 }

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit_ifloc.storage.disk import FilePath, read_bytes, write_bytes
 
 FORMAT = "qiskit-ifloc"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 256 * 2**20
 MAX_DEPTH = 32
 SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
@@ -19,14 +19,19 @@ DATA_SUFFIXES = (*SHEET_SUFFIXES, ".npz")
 
 T = TypeVar("T")
 
+_KEYS_OF_VERSION_2 = ("bright", "layer", "parked")
+"""A file without these is written as version 1, so that older releases still open it."""
+
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 
 
 def write_document(path: FilePath, kind: str, data: dict[str, Any]) -> None:
     """Save the data of one thing."""
     check_saved_name(path)
-    document = {"format": FORMAT, "version": VERSION, "kind": kind, "data": data}
-    content = (json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n").encode()
+    text = json.dumps(data, allow_nan=False, separators=(",", ":"))
+    version = 2 if any(f'"{key}":' in text for key in _KEYS_OF_VERSION_2) else 1
+    head = f'"format":"{FORMAT}","version":{version},"kind":"{kind}"'
+    content = f'{{{head},"data":{text}}}\n'.encode()
     if len(content) > MAX_BYTES:
         raise ValueError(
             f"This {kind} would take {len(content) / 2**20:,.0f} MB, and could not be loaded past "
@@ -58,7 +63,11 @@ def read_document(path: FilePath) -> tuple[str, dict[str, Any]]:
             f"{path} has format version {version}, newer than the {VERSION} that this release "
             "reads: upgrade qiskit-ifloc."
         )
-    if version != VERSION or not isinstance(kind, str) or not isinstance(data, dict):
+    if (
+        version not in range(1, VERSION + 1)
+        or not isinstance(kind, str)
+        or not isinstance(data, dict)
+    ):
         raise ValueError(f"{path} is damaged: it lacks a valid version, kind or data.")
     return kind, data
 

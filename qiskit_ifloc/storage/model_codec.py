@@ -19,6 +19,8 @@ _STEPS: dict[str, Any] = {
     "detect": model.Detect,
     "encounter": model.Encounter,
     "isometry": model.Isometry,
+    "layered_encounter": model.LayeredEncounter,
+    "mix_layers": model.MixLayers,
     "measure": model.Measure,
     "multiport": model.Multiport,
     "phase_shift": model.PhaseShift,
@@ -93,6 +95,8 @@ def _encode_step(step: model.Step) -> Json:
     arguments = {field.name: encode_value(getattr(step, field.name)) for field in fields(step)}
     if isinstance(step, model.Detect):
         arguments["reports"] = list(step.reports.items())
+        if step.layer is None:
+            del arguments["layer"]
     return {"step": _STEP_NAMES[type(step)], **arguments}
 
 

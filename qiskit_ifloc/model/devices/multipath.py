@@ -164,8 +164,8 @@ class PathDevice(Device, kind="multipath"):
         if not self.is_symmetric:
             return None
         rail = self.rail_transmissivity if self.reference_rail else None
-        passed = float(self.transmissivity)
-        return Symmetry(self.paths, self.absorbers, passed, self.absorber_amplitude, rail)
+        passed, lead = float(self.transmissivity), self.rail_phase - float(self.phase)
+        return Symmetry(self.paths, self.absorbers, passed, self.absorber_amplitude, rail, lead)
 
     @property
     def _empty_survival(self) -> float:

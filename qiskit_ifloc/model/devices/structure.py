@@ -25,6 +25,7 @@ class Symmetry(NamedTuple):
 
     Attributes:
         rail_transmissivity: None if there is no rail.
+        rail_lead: The phase that the rail adds beyond that of the paths.
     """
 
     paths: int
@@ -32,3 +33,4 @@ class Symmetry(NamedTuple):
     transmissivity: float
     absorber_amplitude: np.ndarray
     rail_transmissivity: float | None
+    rail_lead: float

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.model.steps import Optic, Shape, within
+from qiskit_ifloc.model.steps.base import Optic, Shape, within
 
 
 @dataclass(frozen=True, eq=False)

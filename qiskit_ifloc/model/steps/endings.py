@@ -1,0 +1,169 @@
+"""The steps at which a run can end, or leave the device."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical
+from qiskit_ifloc.model.steps.base import Shape, Step, within, within_memory
+
+
+@dataclass(frozen=True, eq=False)
+class Encounter(Step):
+    """Send the photon through the device: one use."""
+
+    def _shape_after(self, shape: Shape) -> Shape:
+        return shape
+
+
+@dataclass(frozen=True, eq=False)
+class Attenuate(Step):
+    """Pass only the intensity ``transmissivity`` in some modes. The rest counts as lost."""
+
+    modes: Sequence[int]
+    transmissivity: float
+
+    def __post_init__(self) -> None:
+        passed = _checks.probability("transmissivity", self.transmissivity)
+        self._settle(modes=_mode_list(self.modes), transmissivity=passed)
+
+    def _shape_after(self, shape: Shape) -> Shape:
+        return within(shape, self.modes)
+
+    def _caption(self) -> str:
+        return f"attenuate {_mode_text(self.modes)} to {self.transmissivity:.6g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Bypass(Step):
+    """Route a photon found in some modes around every later encounter.
+
+    It still passes through all other steps, so that it can be read out at the end. The switch
+    keeps a record: what it routes no longer interferes with what it does not.
+    """
+
+    modes: Sequence[int]
+
+    def __post_init__(self) -> None:
+        self._settle(modes=_mode_list(self.modes))
+
+    def _shape_after(self, shape: Shape) -> Shape:
+        return within(shape, self.modes)
+
+    def _caption(self) -> str:
+        return f"route {_mode_text(self.modes)} around later encounters"
+
+
+@dataclass(frozen=True, eq=False)
+class Detect(Step):
+    """Put detectors on some modes. A click ends the run; a photon elsewhere goes on.
+
+    Args:
+        reports: For each watched mode, the hypothesis to report, or None for no report.
+        layer: Watch this level of the memory alone. Only a last step may do so.
+    """
+
+    reports: Mapping[int, Hypothesis | None]
+    layer: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.reports, Mapping):
+            raise ValueError("Detect takes a mapping from mode to report, such as {1: (1,)}.")
+        reports = {mode: _report(self.reports[mode]) for mode in _mode_list(self.reports)}
+        layer = None if self.layer is None else _checks.integer("layer", self.layer, 0)
+        self._settle(reports=reports, layer=layer)
+
+    @property
+    def _watched(self) -> slice:
+        return slice(None) if self.layer is None else slice(self.layer, self.layer + 1)
+
+    def _shape_after(self, shape: Shape) -> Shape:
+        within_memory(shape, [self.layer or 0])
+        return within(shape, self.reports)
+
+    def _caption(self) -> str:
+        where = "" if self.layer is None else f" in layer {self.layer}"
+        return f"detect {_mode_text(tuple(self.reports))}{where}"
+
+
+@dataclass(frozen=True, eq=False)
+class Measure(Step):
+    r"""End with any POVM on path ⊗ memory. What its effects leave over is inconclusive.
+
+    The effect of a report is :math:`\sum |v\rangle\langle v|` over the vectors that carry it.
+
+    Args:
+        reports: The hypothesis that each vector reports, or None. A report may repeat.
+        vectors: One unnormalized vector per row.
+    """
+
+    reports: Sequence[Hypothesis | None]
+    vectors: Any
+
+    def __post_init__(self) -> None:
+        vectors = _checks.array("The vectors of Measure", self.vectors, 2)
+        reports = tuple(map(_report, self.reports))
+        if len(reports) != len(vectors):
+            raise ValueError(f"Measure needs one report for each of its {len(vectors)} vectors.")
+        total = np.linalg.norm(vectors, 2) ** 2
+        if total > 1 + _checks.TOLERANCE:
+            raise ValueError(
+                f"The effects are no POVM: their sum has the eigenvalue {total:.9g}, so scale "
+                "them until it is at most 1."
+            )
+        self._settle(reports=reports, vectors=vectors)
+
+    @staticmethod
+    def from_effects(effects: Mapping[Any, ArrayLike]) -> "Measure":
+        """Build the step from a positive semidefinite matrix for each report."""
+        if not isinstance(effects, Mapping) or not effects:
+            raise ValueError("Give a mapping from each report to its effect, a matrix.")
+        factors = {report: _factor(report, effect) for report, effect in effects.items()}
+        if len({rows.shape[1] for rows in factors.values()}) > 1:
+            raise ValueError("The effects differ in size: give them all the same shape.")
+        reports = [report for report, rows in factors.items() for _ in rows]
+        return Measure(reports, np.vstack(list(factors.values())))
+
+    def _shape_after(self, shape: Shape) -> Shape:
+        if self.vectors.shape[1] != shape.size:
+            raise ValueError(f"it acts on dimension {self.vectors.shape[1]}, not {shape.size}")
+        return shape
+
+    def _caption(self) -> str:
+        return f"measure, with {len(set(self.reports) - {None})} possible reports"
+
+
+def _mode_list(modes: Any) -> tuple[int, ...]:
+    listed = list(modes) if isinstance(modes, Iterable) else [modes]
+    if not listed:
+        raise ValueError("Give the step at least one mode to act on.")
+    return tuple(sorted({_checks.integer("A mode", mode, 0) for mode in listed}))
+
+
+def _mode_text(modes: Sequence[int]) -> str:
+    if len(modes) > 6:
+        return f"{len(modes)} modes"
+    return f"mode{'s' * (len(modes) > 1)} {', '.join(map(str, modes))}"
+
+
+def _report(label: Any) -> Hypothesis | None:
+    """Reporting the empty device names no location, so it is the same as no report."""
+    return None if label is None or canonical(label) == EMPTY else canonical(label)
+
+
+def _factor(report: Any, value: ArrayLike) -> np.ndarray:
+    """Return rows v with Σ|v⟩⟨v| equal to the effect; at least one, so the report is kept."""
+    name = f"The effect of {report!r}"
+    effect = _checks.array(name, value, 2)
+    square = effect.shape[0] == effect.shape[1]
+    if not square or np.abs(effect - effect.conj().T).max() > _checks.TOLERANCE:
+        raise ValueError(f"{name} must be a square Hermitian matrix.")
+    weights, vectors = np.linalg.eigh(effect if effect.imag.any() else effect.real)
+    if weights[0] < -_checks.TOLERANCE:
+        raise ValueError(f"{name} must be positive, but has the eigenvalue {weights[0]:.3g}.")
+    rank = max(1, int(np.count_nonzero(weights > 1e-13)))
+    return (vectors[:, -rank:] * np.sqrt(weights[-rank:].clip(0))).T

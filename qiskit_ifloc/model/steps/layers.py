@@ -1,0 +1,122 @@
+"""The steps of a layered strategy. A *layer* is a level of the memory, such as a polarization."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc.model.steps.base import Optic, Shape, within_memory
+from qiskit_ifloc.model.steps.endings import Encounter
+from qiskit_ifloc.model.steps.optics import Isometry
+
+
+@dataclass(frozen=True, eq=False)
+class MixLayers(Optic):
+    """Apply one unitary to the layers of mode 0, and another to those of every other mode.
+
+    Between an inverse multiport and a multiport, mode 0 is the bright port and the others are the
+    dark ports. Layers that the memory lacks so far are added, empty.
+
+    Args:
+        bright: The unitary for mode 0.
+        dark: The unitary for the other modes, of the same size.
+    """
+
+    bright: Any
+    dark: Any
+
+    def __post_init__(self) -> None:
+        bright, dark = (Isometry(matrix).matrix for matrix in (self.bright, self.dark))
+        if not bright.shape == dark.shape == (len(bright),) * 2:
+            raise ValueError(
+                "MixLayers needs two square matrices of one size, not of the shapes "
+                f"{bright.shape} and {dark.shape}."
+            )
+        self._settle(bright=bright, dark=dark)
+
+    def _shape_after(self, shape: Shape) -> Shape:
+        if shape.memory > len(self.bright):
+            raise ValueError(f"it mixes {len(self.bright)} layers, but {shape.memory} reach it")
+        return Shape(shape.modes, len(self.bright))
+
+    def _apply(self, states: np.ndarray) -> np.ndarray:
+        layers = states.shape[1]
+        mixed = np.tensordot(self.dark[:, :layers], states, (1, 1)).swapaxes(0, 1)
+        mixed[0] = self.bright[:, :layers] @ states[0]
+        return mixed
+
+    def _caption(self) -> str:
+        return f"mix {len(self.bright)} layers"
+
+
+@dataclass(frozen=True, eq=False)
+class LayeredEncounter(Encounter):
+    """One use, in which some layers wait on the rail or hide. The other layers are *exposed*.
+
+    A *parked* layer takes the reference rail, whichever path it is in. A *hidden* layer passes
+    through the device with a phase on each dark port, which is undone afterwards. The phases add up
+    to zero, so the dark light that an absorber caused has no amplitude on that absorber's path.
+
+    A strategy with this step keeps the rail for parking: all its steps act on the paths alone.
+
+    Args:
+        paths: The number of paths, without the rail.
+        parked: The layers that wait on the rail.
+        hidden: The layers that hide. That takes at least 3 paths.
+    """
+
+    paths: int
+    parked: Sequence[int] = ()
+    hidden: Sequence[int] = ()
+
+    def __post_init__(self) -> None:
+        paths = _checks.integer("paths", self.paths, 2)
+        parked, hidden = (
+            tuple(sorted({_checks.integer("A layer", layer, 0) for layer in np.ravel(layers)}))
+            for layers in (self.parked, self.hidden)
+        )
+        if set(parked) & set(hidden):
+            raise ValueError("A layer cannot be both parked and hidden: name each one once.")
+        if hidden and paths < 3:
+            raise ValueError("Two paths leave light no place to hide: expose or park that layer.")
+        self._settle(paths=paths, parked=parked, hidden=hidden)
+
+    def _shape_after(self, shape: Shape) -> Shape:
+        return within_memory(shape, (*self.parked, *self.hidden))
+
+    @cached_property
+    def _nudge(self) -> tuple[int, float]:
+        """Return a port j, and the phase that it gains and port d − j loses.
+
+        Hiding is a cyclic shift of the paths, whose phases on the dark ports add up to −1, and this
+        nudge, which adds the missing 1. Unlike an even spread of phases, that needs no Fourier
+        transform of size d in a circuit.
+        """
+        port = (self.paths - 1) // 2
+        shifted = 2 * np.pi * port / self.paths
+        return port, float(shifted - np.arccos(np.cos(shifted) + 1 / 2))
+
+    @cached_property
+    def _hiding_phases(self) -> np.ndarray:
+        """The phase of each port of the Fourier multiport."""
+        port, nudge = self._nudge
+        phases = -2 * np.pi * np.arange(self.paths) / self.paths
+        phases[[port, -port]] += nudge, -nudge
+        return phases
+
+    def _hide(self, states: np.ndarray, sign: int) -> np.ndarray:
+        """Hide the hidden layers of states indexed (path, layer, branch), or undo that with −1."""
+        if not self.hidden:
+            return states
+        layers, result = list(self.hidden), states.copy()
+        phases = np.exp(1j * sign * self._hiding_phases)[:, np.newaxis, np.newaxis]
+        result[:, layers] = np.fft.ifft(phases * np.fft.fft(states[:, layers], axis=0), axis=0)
+        return result
+
+    def _caption(self) -> str:
+        kinds = {"parked": self.parked, "hidden": self.hidden}
+        named = [f"layer {layer} {kind}" for kind, layers in kinds.items() for layer in layers]
+        return ", ".join(["encounter", *named])

@@ -1,0 +1,118 @@
+from functools import reduce
+
+import numpy as np
+import pytest
+import scipy.linalg
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc import Device, Strategy, protocols
+from qiskit_ifloc.model import Detect, Encounter, LayeredEncounter, MixLayers
+from qiskit_ifloc.model.angles import angles_of
+from tests.strategies import amplitudes, generators, transmissivities
+from tests.support import LAYERINGS, choi, mixing_device, random_isometry, random_layered
+
+RAIL = Device.multipath(3, 1, True)
+
+
+def three_vectors(angles, paths, t, tau):
+    """Success and false reports from e, m and b alone, without hidden bright light."""
+    v = np.sqrt([1 / paths, 1 - 1 / paths])
+    e, m, b = np.outer([1, 1, 0j], np.eye(len(angles.layers))[0])
+    for row, (bright, dark) in enumerate(angles._mixes()):
+        e, m, b = bright @ e, bright @ m, dark @ b
+        for layer, kind in enumerate(angles.layers if row < angles.uses else ()):
+            hit = (1 - tau) * (v @ [m[layer], b[layer]]) * (kind == "exposed")
+            passed = 1 if kind == "parked" else np.sqrt(t)
+            e[layer], m[layer], b[layer] = passed * (
+                np.array([e, m, b])[:, layer] - hit * np.r_[0, v]
+            )
+    return abs(v @ [m[0], b[0]]) ** 2, abs(e[0]) ** 2
+
+
+@given(generators, st.integers(3, 12), transmissivities, amplitudes)
+def test_the_evaluator_agrees_with_three_small_vectors(rng, paths, t, tau):
+    device, layers = Device.multipath(paths, 1, True, t, tau), ("exposed", "parked", "hidden")
+    mixes = [
+        (scipy.linalg.block_diag(random_isometry(rng, 2, 2), 1), random_isometry(rng, 3, 3))
+        for _ in range(4)
+    ]
+    angles = angles_of(mixes, layers)
+    assert np.allclose(angles._mixes(), mixes, atol=1e-13)
+    exact = ifl.evaluate(Strategy.from_angles(device, angles.bright, angles.dark, layers), device)
+    expected = three_vectors(angles, paths, t, tau)
+    assert (exact.success, exact.false_report) == pytest.approx(expected, abs=1e-13)
+
+
+@given(generators, st.integers(3, 9), st.sampled_from(LAYERINGS))
+def test_shifting_one_row_gives_the_whole_table(rng, paths, layers):
+    device = Device.multipath(paths, 1, True, 0.9, 0.2j, rail_transmissivity=0.8, rail_phase=1)
+    twin = Device.multipath(**{**device._saved(), "priors": rng.dirichlet([1] * paths)})
+    for strategy in (random_layered(rng, device, layers), protocols.recycling(device, 2)):
+        short, full = (ifl.evaluate(strategy, each) for each in (device, twin))
+        assert "table" not in vars(short)
+        assert short.probabilities(2) == pytest.approx(full.probabilities(2), abs=1e-13)
+        assert short.table == pytest.approx(full.table, abs=1e-13)
+        assert short.table.sum(axis=1) == pytest.approx(1)
+        assert (short.success, short.wrong) == pytest.approx((full.success, full.wrong))
+
+
+@given(generators, st.sampled_from(LAYERINGS))
+def test_the_tester_gives_the_same_probabilities_on_a_device_that_mixes_paths(rng, layers):
+    device = mixing_device(rng, 3)
+    strategy = random_layered(rng, device, layers)
+    exact, tester = ifl.evaluate(strategy, device), strategy.tester()
+    for case in exact.hypotheses:
+        comb = reduce(np.kron, [choi(device.kraus(case))] * strategy.uses)
+        paired = [np.vdot(tester[report], comb).real for report in (*device.hypotheses, None)]
+        assert paired == pytest.approx(list(exact.probabilities(case).values())[:4], abs=1e-12)
+    assert exact.table.sum(axis=1) == pytest.approx(1)
+
+
+def test_a_hundred_thousand_paths_need_no_table():
+    device = Device.multipath(100_000, 1, True, 0.9)
+    strategy = Strategy.from_angles(device, [0.3, 0.2, -0.1], [0, 1, 2])
+    exact = ifl.evaluate(strategy, device)
+    assert exact.success == pytest.approx(three_vectors(strategy.angles, 100_000, 0.9, 0)[0])
+    with pytest.raises(ValueError, match="too large"):
+        _ = exact.table
+
+
+def test_a_layered_strategy_shows_its_angles(tmp_path):
+    strategy = Strategy.from_angles(RAIL, [0.5, -0.25, 3], [0, 1.5, -2])
+    assert strategy.angles.bright == pytest.approx([0.5, -0.25, 3])
+    assert strategy.angles.layers == ("exposed", "parked")
+    assert ["use", "2", "-0.250000", "1.500000"] in map(str.split, str(strategy).splitlines())
+    assert (strategy.uses, strategy.memory, strategy.stops_early) == (2, 2, False)
+    long = Strategy.from_angles(RAIL, np.ones(101), np.ones(101))
+    assert "use 50" not in str(long) and "use 100" in str(long) and "use 50" in str(long.angles)
+    assert protocols.recycling(RAIL, 2).angles is None
+    assert Strategy(4, [*strategy.steps[:-1], Detect({0: (1,)}, layer=0)]).angles is None
+    ifl.save(strategy, tmp_path / "mine.json")
+    assert ifl.load(tmp_path / "mine.json") == strategy
+    assert '"version":2' in (tmp_path / "mine.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: Strategy.from_angles(RAIL, [1, 2], [1, 2, 3]), "2 rows and dark has 3"),
+        (lambda: Strategy.from_angles(RAIL, [1], [1]), "one more"),
+        (lambda: Strategy.from_angles(RAIL, [1, 2], [1, 2], ["exposed"] * 3), "give 3, or 9"),
+        (lambda: Strategy.from_angles(RAIL, [1, 2], [1, 2], ["exposed", "up"]), "'parked'"),
+        (lambda: Strategy.from_angles(RAIL, [1, np.nan], [1, 2]), "finite"),
+        (lambda: Strategy.from_angles(Device.multipath(4, 2), [1, 2], [1, 2]), "one absorber"),
+        (lambda: Strategy.from_angles(Device.multipath(3), [1, 2], [1, 2], LAYERINGS[0]), "rail"),
+        (lambda: LayeredEncounter(2, hidden=[1]), "no place to hide"),
+        (lambda: LayeredEncounter(3, [1], [1]), "both"),
+        (lambda: MixLayers(np.eye(2), np.eye(3)), "one size"),
+        (lambda: Strategy(4, [LayeredEncounter(3, [1])]), "layers are 0 to 0"),
+        (lambda: Strategy(5, [LayeredEncounter(3)]), "for 3 paths"),
+        (lambda: Strategy(2, [Detect({0: None}, layer=0), Encounter()]), "only the last"),
+        (lambda: ifl.evaluate(Strategy(4, [LayeredEncounter(3)]), Device.multipath(4)), "rail"),
+    ],
+)
+def test_bad_layers_are_named(build, cause):
+    with pytest.raises(ValueError, match=cause):
+        build()
