@@ -1,14 +1,12 @@
 """Replacing multiports by cheaper gates with the same first column."""
 
-import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import IfElseOp, Operation
-from qiskit.circuit.library import UniformSuperpositionGate
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import TransformationPass
 
 from qiskit_ifloc.circuits import BinaryEncoding, Herald, MultiportGate
-from qiskit_ifloc.circuits.instructions.optics import givens_network
+from qiskit_ifloc.circuits.instructions.optics import spreader
 from transpiler_passes._wires import following, replace
 
 
@@ -47,10 +45,7 @@ class SimplifyMultiports(TransformationPass):
 
 
 def _uniform(gate: MultiportGate) -> QuantumCircuit:
-    paths, circuit = gate.multiport.paths, QuantumCircuit(gate.num_qubits)
-    if isinstance(gate.encoding, BinaryEncoding):
-        return circuit.compose(UniformSuperpositionGate(paths, gate.num_qubits).definition)
-    return circuit.compose(givens_network(np.full((paths, 1), paths**-0.5)), range(paths))
+    return spreader(gate.encoding, gate.multiport.paths)
 
 
 def _starts_in_mode_zero(dag: DAGCircuit, node: DAGOpNode) -> bool:

@@ -124,6 +124,49 @@ class OneHotEncoding(Encoding):
         return circuit
 
 
+@dataclass(frozen=True)
+class LayeredEncoding(Encoding):
+    """Some qubits for the layer, and then a path register. Its modes are path · layers + layer."""
+
+    paths: Encoding
+
+    @property
+    def _layer_qubits(self) -> int:
+        return qubits_for(self.modes // self.paths.modes)
+
+    @property
+    def num_qubits(self) -> int:
+        return self._layer_qubits + self.paths.num_qubits
+
+    def value(self, mode: int) -> int:
+        path, layer = divmod(mode, 2**self._layer_qubits)
+        return layer | self.paths.value(path) << self._layer_qubits
+
+    def _factors(self, mask: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
+        if isinstance(self.paths, BinaryEncoding):
+            return BinaryEncoding(self.modes)._factors(mask)
+        low = self._layer_qubits
+        return [
+            ([*range(low), low + path], np.append(np.ones(2**low), row))
+            for path, row in enumerate(mask.reshape(self.paths.modes, -1))
+            if (row != 1).any()
+        ]
+
+    def _walk(self) -> list[int]:
+        walk = [self._layer_qubits + qubit for qubit in self.paths._walk()]
+        for qubit in range(self._layer_qubits):
+            walk += [qubit, *reversed(walk)]
+        return walk
+
+    def _packing(self) -> Packing:
+        low, (width, codes) = self._layer_qubits, self.paths._packing()
+        return Packing(low + width, tuple(n | code << low for code in codes for n in range(2**low)))
+
+    def _pack(self) -> QuantumCircuit:
+        qubits = range(self._layer_qubits, self.num_qubits)
+        return QuantumCircuit(self.num_qubits).compose(self.paths._pack(), qubits)
+
+
 ENCODINGS: dict[str, type[BinaryEncoding] | type[OneHotEncoding]] = {
     "binary": BinaryEncoding,
     "one_hot": OneHotEncoding,

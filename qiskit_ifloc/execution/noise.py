@@ -104,7 +104,8 @@ def phase_drift(deviation: float) -> Noise:
 def splitting_error(angle: float) -> Noise:
     """Set every beam splitter off by this angle in radians; 50:50 becomes about 50 ± 100·angle.
 
-    A multiport or an isometry is followed by that rotation on each pair of neighbouring modes.
+    A multiport or an isometry is followed by that rotation on each pair of neighbouring modes, and
+    a mix of layers by that rotation on each pair of neighbouring layers.
     A recycled dark photon waits in the loop, and so meets the errors of later passes too.
     """
     return Noise((("splitting_error", _checks.real("splitting_error", angle)),))

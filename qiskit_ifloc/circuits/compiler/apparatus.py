@@ -1,18 +1,19 @@
 """One strategy and one device, as a circuit for each hypothesis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, cast
+from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
-from qiskit.circuit.library import DiagonalGate
+from qiskit.circuit import Gate, Instruction
 
 from qiskit_ifloc import _checks, model
-from qiskit_ifloc.circuits.compiler import imperfections
+from qiskit_ifloc.circuits.compiler import imperfections, layers
 from qiskit_ifloc.circuits.compiler.decoder import Decoder, Field, Reading
+from qiskit_ifloc.circuits.compiler.encounters import Encounters, Parking
+from qiskit_ifloc.circuits.compiler.events import EventLedger
 from qiskit_ifloc.circuits.compiler.ledgers import (
     FlagUse,
     Ledger,
@@ -23,20 +24,35 @@ from qiskit_ifloc.circuits.compiler.ledgers import (
 from qiskit_ifloc.circuits.compiler.schedule import (
     defer_detectors,
     leading_attenuators,
+    open_mixes,
     reachable_states,
 )
-from qiskit_ifloc.circuits.encodings import ENCODINGS, Encoding, OneHotEncoding, qubits_for
-from qiskit_ifloc.circuits.instructions.channel import KrausAbsorber
+from qiskit_ifloc.circuits.encodings import (
+    ENCODINGS,
+    BinaryEncoding,
+    Encoding,
+    OneHotEncoding,
+    qubits_for,
+)
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring
 from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense, embed
-from qiskit_ifloc.circuits.instructions.masks import Absorber, Herald, Loss
+from qiskit_ifloc.circuits.instructions.masks import Herald, Loss
+from qiskit_ifloc.circuits.instructions.multiplexer import phase_gates
 from qiskit_ifloc.circuits.instructions.naimark import dilate
-from qiskit_ifloc.circuits.instructions.optics import MultiportGate, RotationGate, givens_network
+from qiskit_ifloc.circuits.instructions.optics import (
+    MultiportGate,
+    RotationGate,
+    givens_network,
+    spreader,
+)
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import check_fit
 
 MAX_MODES = {"binary": 2**16, "one_hot": 2**10}
+
+Slotter = Callable[[Flagged, Parking], Instruction]
 
 
 @dataclass(frozen=True)
@@ -44,15 +60,20 @@ class Style:
     """The choices that change a circuit but not its outcomes, and the noise that does.
 
     Attributes:
-        flags: None for sticky Kraus flags; otherwise see :class:`MeasuredLedger`.
-        reachable: Specify isometries only on the states that reach them.
+        flags: None for sticky Kraus flags, ``"events"`` for an :class:`EventLedger`, or a form of
+            :class:`MeasuredLedger`.
+        reachable: Make gates right only as far as the outcomes need: isometries on the states that
+            reach them, and mixes up to signs on parked light.
+        spread: Replace multiports by spreaders, if only their first column matters. A layered
+            strategy always gets this.
     """
 
     encoding: str = "binary"
-    flags: FlagUse | None = None
+    flags: FlagUse | Literal["events"] | None = None
     can_reset: bool = False
     dynamic: bool = False
     reachable: bool = False
+    spread: bool = False
     phase_drift: float = 0.0
     dark_counts: float = 0.0
 
@@ -79,46 +100,34 @@ class Apparatus:
         for index, merged in self._attenuators.items():
             self._replaced.update(dict.fromkeys(range(index - len(merged), index)))
         self._supports = reachable_states(strategy, device) if style.reachable else {}
+        self.encounters = Encounters(device, self.encoding, strategy._shapes[0].modes)
+        self._open_mixes = (
+            open_mixes(strategy) if style.reachable and style.encoding == "binary" else {}
+        )
         self._cache: dict[Any, Any] = {}
 
-    def circuit(
-        self, hypothesis: Hypothesis, slot: Callable[[Flagged], Instruction] | None = None
-    ) -> QuantumCircuit:
+    def circuit(self, hypothesis: Hypothesis, slot: Slotter | None = None) -> QuantumCircuit:
         """Return the circuit of a hypothesis; ``slot`` may replace the absorber in it."""
         hypothesis = self.device.resolve(hypothesis)
-        ledger, _ = self._write(self.absorber(hypothesis), slot)
+        ledger, _ = self._write(hypothesis, slot)
         return ledger.circuit(f"{self.strategy.name} {self.device.label(hypothesis)}")
 
-    def absorber(self, hypothesis: Hypothesis) -> Flagged:
-        """Return the one instruction that depends on the hypothesis."""
-        if masks := self.device._masks:
-            occupied = list(cast(tuple[int, ...], self.device.resolve(hypothesis)))
-            amplitudes = masks.absorption(hypothesis)[occupied]
-            return Absorber(self.encoding, occupied, amplitudes if occupied else 0)
-        operators = self.device.kraus(hypothesis)
-        if self._is_mask:
-            amplitudes = np.diag(operators[0])
-            return Absorber(
-                self.encoding, range(len(amplitudes)), amplitudes / np.abs(amplitudes).clip(1)
-            )
-        padding = ((0, self._most_operators - len(operators)), (0, 0), (0, 0))
-        return KrausAbsorber(self.encoding, np.pad(operators, padding))
-
     @cached_property
-    def _is_mask(self) -> bool:
-        """Whether every case is one diagonal operator, which needs far fewer gates."""
-        sets = map(self.device.kraus, self.device._cases())
-        square = self.device.modes == self.device.output_modes
-        return square and all(np.array_equal(s, [np.diag(np.diag(s[0]))]) for s in sets)
-
-    @cached_property
-    def _most_operators(self) -> int:
-        return max(len(self.device.kraus(case)) for case in self.device._cases())
+    def _spreads(self) -> bool:
+        steps, paths = self.strategy.steps, self.device.paths
+        wanted = self.style.spread or any(isinstance(step, model.MixLayers) for step in steps)
+        # A spreader may use the rail's value for dark light, so no real light may get there.
+        safe = wanted and (self.encoding.modes == paths or self.encounters.are_masks)
+        return safe and is_covariant(steps, paths)
 
     @cached_property
     def _draft(self) -> tuple[Ledger, Decoder]:
-        any_case = () if self.device.has_empty else self.device.hypotheses[0]
-        return self._write(self.absorber(any_case), None)
+        return self._write(self.device._cases()[0], None)
+
+    @property
+    def num_operations(self) -> int:
+        """The number of instructions in a circuit, before it is transpiled."""
+        return self._draft[0].num_operations
 
     @property
     def num_qubits(self) -> int:
@@ -136,31 +145,54 @@ class Apparatus:
             self._cache[key] = build()
         return self._cache[key]
 
-    def _write(
-        self, absorber: Flagged, slot: Callable[[Flagged], Instruction] | None
-    ) -> tuple[Ledger, Decoder]:
-        absorbers: dict[Wiring, Instruction] = {}
+    def _write(self, hypothesis: Hypothesis, slot: Slotter | None) -> tuple[Ledger, Decoder]:
+        absorbers = {
+            parking: self.encounters.absorber(hypothesis, parking)
+            for parking in dict.fromkeys(self._parkings.values())
+        }
+        parkings = {id(absorber): parking for parking, absorber in absorbers.items()}
+        own: dict[tuple[int, Wiring], Instruction] = {}
 
         def wire(instruction: Flagged, wiring: Wiring) -> Instruction:
-            if instruction is not absorber:
-                return self._once((id(instruction), wiring), lambda: instruction._wired(wiring))
-            if wiring not in absorbers:
-                wired = absorber._wired(wiring)
-                absorbers[wiring] = slot(wired) if slot else wired
-            return absorbers[wiring]
+            key = id(instruction), wiring
+            if id(instruction) not in parkings:
+                return self._once(key, lambda: instruction._wired(wiring))
+            if key not in own:
+                wired = instruction._wired(wiring)
+                own[key] = slot(wired, parkings[id(instruction)]) if slot else wired
+            return own[key]
 
         ledger = self._ledger(wire)
         ledger.append(self.encoding.prepare(), ledger.path)
-        measured, readings = ledger.path, self._final_readings()
+        measured, readings = ledger.path, self._final_readings
         for index, step in self._steps():
             if isinstance(step, model.Encounter):
-                self._encounter(ledger, absorber, tuple(self._attenuators.get(index, ())))
+                self._encounter(ledger, index, step, absorbers[self._parkings[index]])
             elif isinstance(step, model.Measure):
                 measured, readings = self._measure(ledger, index, step)
+            elif isinstance(step, model.Detect) and step.layer is not None:
+                measured = ledger.path + self._memory(ledger, index)
+                readings = self._once("readings", partial(self._layer_readings, step))
             else:
                 self._step(ledger, index, step)
-        fields = (*ledger.fields, ledger.measure_at_end(measured, readings))
+        fields = (*ledger.close(), ledger.measure_at_end(measured, readings))
         return ledger, Decoder(fields, self._dark_counts(ledger))
+
+    @cached_property
+    def _parkings(self) -> dict[int, Parking]:
+        """For each encounter, by index."""
+        pairs = enumerate(zip(self.strategy.steps, self.strategy._shapes, strict=False))
+        return {
+            index: Parking(at.memory, parked)
+            if (parked := getattr(step, "parked", ()))
+            else Parking()
+            for index, (step, at) in pairs
+            if isinstance(step, model.Encounter)
+        }
+
+    def _memory(self, ledger: Ledger, index: int) -> list[Wire]:
+        """Return the qubits of the memory that leaves a step."""
+        return ledger.register("memory", qubits_for(self.strategy._shapes[index + 1].memory))
 
     def _steps(self) -> list[tuple[int, model.Step]]:
         pairs = enumerate(self.strategy.steps)
@@ -169,66 +201,118 @@ class Apparatus:
 
     def _ledger(self, wire: Callable[[Flagged, Wiring], Instruction]) -> Ledger:
         style, width = self.style, self.encoding.num_qubits
+        if style.flags == "events":
+            return EventLedger(width, wire)
         if style.flags is not None:
             return MeasuredLedger(width, wire, style.flags, style.can_reset, style.dynamic)
         detects = (step for _, step in self._steps() if isinstance(step, model.Detect))
         early = [_reading(report) for step in detects for report in step.reports.values()]
         return StickyLedger(width, wire, list(dict.fromkeys(early)))
 
+    @cached_property
     def _final_readings(self) -> dict[int, Reading]:
         modes = range(self.strategy._shapes[-1].modes)
         return {self.encoding.value(mode): _reading(self._final.get(mode)) for mode in modes}
 
+    def _layer_readings(self, step: model.Detect) -> dict[int, Reading]:
+        last, encoding = self.strategy._shapes[-1], self.encoding
+        return {
+            encoding.value(mode) | layer << encoding.num_qubits: _reading(
+                step.reports.get(mode) if layer == step.layer else None
+            )
+            for mode in range(last.modes)
+            for layer in range(last.memory)
+        }
+
     def _step(self, ledger: Ledger, index: int, step: model.Step) -> None:
-        encoding = self.encoding
         match step:
-            case model.Multiport() | model.Rotation():
-                ledger.append(self._once(step, lambda: _optic(encoding, step)), ledger.path)
-            case model.PhaseShift():
-                mask = np.exp(1j * step.angle * (np.arange(encoding.modes) == step.mode))
-                for qubits, table in encoding._factors(mask):
-                    ledger.append(DiagonalGate(table.tolist()), [ledger.path[q] for q in qubits])
+            case model.Multiport() | model.Rotation() | model.PhaseShift():
+                ledger.append(self._once(step, lambda: self._optic(step)), ledger.path)
+            case model.MixLayers():
+                gates = self._once(("mix", index), lambda: self._mix(index, step))
+                ledger.append(gates, ledger.path + self._memory(ledger, index))
             case model.Prepare():
-                ground = np.eye(self.strategy.modes, 1)
+                ground = np.eye(self.strategy._shapes[0].modes, 1)
                 self._isometry(ledger, index, ground, step.amplitudes.reshape(-1, 1), "Prepare")
             case model.Isometry():
                 support = self._support(index)
                 self._isometry(ledger, index, support, step.matrix @ support, "Isometry")
             case model.Attenuate():
-                loss = self._once(step, lambda: Loss(encoding, step.transmissivity, step.modes))
-                ledger.halt(loss, Outcome.LOST)
+                ledger.halt(
+                    self._once(step, lambda: self._attenuator(step)), ledger.path, Outcome.LOST
+                )
             case model.Bypass():
                 ledger.bypass(self._herald(tuple(step.modes)))
             case model.Detect():
                 for report in dict.fromkeys(step.reports.values()):
                     modes = tuple(mode for mode, named in step.reports.items() if named == report)
-                    ledger.halt(self._herald(modes), _reading(report))
+                    ledger.halt(self._herald(modes), ledger.path, _reading(report))
+
+    def _optic(
+        self, step: model.Multiport | model.Rotation | model.PhaseShift
+    ) -> Instruction | QuantumCircuit:
+        encoding = self.encoding
+        if isinstance(step, model.Rotation):
+            return RotationGate(encoding, step.first, step.second, step.angle)
+        if isinstance(step, model.PhaseShift):
+            circuit = QuantumCircuit(encoding.num_qubits)
+            for qubits, table in encoding._factors(1.0 * (np.arange(encoding.modes) != step.mode)):
+                circuit.compose(phase_gates(step.angle * (table == 0)), qubits, inplace=True)
+            return circuit
+        if not self._spreads:
+            return MultiportGate(encoding, step.matrix, paths=step.paths, inverted=step.inverted)
+        gates = spreader(encoding, step.paths)
+        return _named(gates.inverse(), "Gather") if step.inverted else _named(gates, "Spread")
+
+    def _mix(self, index: int, step: model.MixLayers) -> QuantumCircuit:
+        if index in self._open_mixes:
+            return layers.open_mix(self.encoding, step, self._open_mixes[index])
+        return (layers.mix if index else layers.first_mix)(self.encoding, step)
+
+    def _covering(self, modes: Sequence[int]) -> tuple[Encoding, Sequence[int]]:
+        """Under a spreader, dark light may be in any value of the register but 0."""
+        if self._spreads and modes[0] == 1 and isinstance(self.encoding, BinaryEncoding):
+            full = BinaryEncoding(2**self.encoding.num_qubits)
+            return full, range(1, full.modes)
+        return self.encoding, modes
+
+    def _attenuator(self, step: model.Attenuate) -> Loss:
+        encoding, modes = self._covering(step.modes)
+        return Loss(encoding, step.transmissivity, modes)
 
     def _herald(self, modes: tuple[int, ...]) -> Herald:
-        return self._once(("herald", modes), lambda: Herald(self.encoding, modes))
-
-    def _loss(self, attenuators: tuple[model.Attenuate, ...]) -> Loss | None:
-        """Return one instruction for some attenuators and the device's own loss and phases."""
-        mask = np.ones(self.strategy.modes, dtype=complex)
-        if masks := self.device._masks:
-            mask *= masks.propagation
-        for step in attenuators:
-            mask[list(step.modes)] *= np.sqrt(step.transmissivity)
-        if (mask == 1).all():
-            return None
-        passed = np.abs(mask).clip(0, 1) ** 2
-        return Loss(self.encoding, passed, range(len(mask)), phase=np.angle(mask))
+        return self._once(("herald", modes), lambda: Herald(*self._covering(modes)))
 
     def _encounter(
-        self, ledger: Ledger, absorber: Flagged, attenuators: tuple[model.Attenuate, ...]
+        self, ledger: Ledger, index: int, step: model.Encounter, absorber: Flagged
     ) -> None:
-        if (loss := self._once(attenuators, lambda: self._loss(attenuators))) is not None:
-            ledger.halt(loss, Outcome.LOST, encounter=True)
-        ledger.halt(absorber, Outcome.ABSORBED, encounter=True)
-        if self.style.phase_drift:
-            arguments = (self.encoding, self.style.phase_drift, len(ledger.bypassed))
-            drift = self._once(arguments, lambda: imperfections.phase_drift(*arguments))
-            ledger.append(drift, ledger.path + ledger.bypassed)
+        parking, attenuators = self._parkings[index], tuple(self._attenuators.get(index, ()))
+        memory = self._memory(ledger, index)
+        register = memory[: parking.qubits] + ledger.path
+        hide, reveal = self._hiding(step, self.strategy._shapes[index].memory)
+        ledger.append(hide, ledger.path + memory)
+        loss = self._once(
+            (attenuators, parking), lambda: self.encounters.loss(attenuators, parking)
+        )
+        if loss is not None:
+            ledger.halt(loss, register[: loss.encoding.num_qubits], Outcome.LOST, encounter=True)
+        ledger.halt(absorber, register, Outcome.ABSORBED, encounter=True)
+        if deviation := self.style.phase_drift:
+            vetoes = len(ledger.bypassed)
+            build = partial(
+                imperfections.phase_drift, self.encoding, parking.is_parked, deviation, vetoes
+            )
+            ledger.append(self._once((parking, vetoes), build), register + ledger.bypassed)
+        ledger.append(reveal, ledger.path + memory)
+
+    def _hiding(self, step: model.Encounter, memory: int) -> Sequence[Instruction | QuantumCircuit]:
+        def build() -> Sequence[Instruction | QuantumCircuit]:
+            if not isinstance(step, model.LayeredEncounter) or not step.hidden:
+                return [QuantumCircuit()] * 2
+            gates = layers.hide(self.encoding, step, memory)
+            return _named(gates, "Hide"), _named(gates.inverse(), "Reveal")
+
+        return self._once((step, memory), build)
 
     def _support(self, index: int) -> np.ndarray:
         size = self.strategy._shapes[index].size
@@ -280,7 +364,10 @@ class Apparatus:
         if not self.style.dark_counts or not reports:
             return None
         clicks = self._once(
-            "dark", lambda: imperfections.dark_counts(self.style.dark_counts, reports)
+            "dark",
+            lambda: imperfections.dark_counts(
+                self.style.dark_counts, reports, self.style.flags == "events"
+            ),
         )
         qubits = ledger.register("dark_count", clicks.num_qubits)
         ledger.append(clicks, qubits)
@@ -291,7 +378,8 @@ def _reading(report: Hypothesis | None) -> Reading:
     return Outcome.BRIGHT if report is None else report
 
 
-def _optic(encoding: Encoding, step: model.Multiport | model.Rotation) -> Instruction:
-    if isinstance(step, model.Rotation):
-        return RotationGate(encoding, step.first, step.second, step.angle)
-    return MultiportGate(encoding, step.matrix, paths=step.paths, inverted=step.inverted)
+def _named(circuit: QuantumCircuit, label: str) -> Gate:
+    """Wrap gates so that they draw as one box, and are transpiled once."""
+    gate = Gate(f"ifloc_{label.lower()}", circuit.num_qubits, [], label=label)
+    gate.definition = circuit
+    return gate

@@ -30,7 +30,7 @@ class Ledger(ABC):
         self._pending: list[tuple[Wire, int]] = []
         self._bits = 0
         self._bypassed: list[Wire] = []
-        self.fields: list[Field] = []
+        self._fields: list[Field] = []
         self.path = self.register("path", path_qubits)
 
     def register(self, name: str, size: int) -> list[Wire]:
@@ -45,6 +45,10 @@ class Ledger(ABC):
     @property
     def num_qubits(self) -> int:
         return self._sizes.total()
+
+    @property
+    def num_operations(self) -> int:
+        return len(self._operations)
 
     @property
     def bypassed(self) -> list[Wire]:
@@ -66,12 +70,18 @@ class Ledger(ABC):
         return field
 
     @abstractmethod
-    def halt(self, instruction: Flagged, outcome: Reading, *, encounter: bool = False) -> None:
-        """End the run with an outcome if the instruction raises its flag."""
+    def halt(
+        self, instruction: Flagged, on: Sequence[Wire], outcome: Reading, *, encounter: bool = False
+    ) -> None:
+        """End the run with an outcome if the instruction, on some qubits, raises its flag."""
 
     @abstractmethod
     def bypass(self, herald: Flagged) -> None:
         """Keep the photon from later encounters if the instruction raises its flag."""
+
+    def close(self) -> list[Field]:
+        """Return the bits that tell how a run ended early, by precedence. No event may follow."""
+        return self._fields
 
     def circuit(self, name: str) -> QuantumCircuit:
         registers = {
@@ -107,7 +117,9 @@ class StickyLedger(Ledger):
         self._codes = {report: code for code, report in enumerate(early_reports, 1)}
         self._flags: dict[str, list[Wire]] = {}
 
-    def halt(self, instruction: Flagged, outcome: Reading, *, encounter: bool = False) -> None:
+    def halt(
+        self, instruction: Flagged, on: Sequence[Wire], outcome: Reading, *, encounter: bool = False
+    ) -> None:
         destroyed = outcome is Outcome.ABSORBED or outcome is Outcome.LOST
         name = outcome.value if destroyed and isinstance(outcome, Outcome) else "detected"
         codes = {outcome: 1} if destroyed else self._codes
@@ -115,15 +127,15 @@ class StickyLedger(Ledger):
         if first:
             self._flags[name] = self.register(name, len(codes).bit_length())
             readings = {code: reading for reading, code in codes.items()}
-            self.fields.append(self.measure_at_end(self._flags[name], readings))
+            self._fields.append(self.measure_at_end(self._flags[name], readings))
         flag = self._flags[name]
         below = list(self._flags.values())[list(self._flags).index(name) + 1 :]
         vetoes = [qubit for qubits in below for qubit in qubits] + self._bypassed * encounter
         if len(flag) == 1:
-            self._raise(instruction, flag, vetoes, first, terminal=True)
+            self._raise(instruction, on, flag, vetoes, first, terminal=True)
             return
         scratch = self.register("scratch", 1)
-        self._raise(instruction, scratch, flag + vetoes, first=True, terminal=True)
+        self._raise(instruction, on, scratch, flag + vetoes, first=True, terminal=True)
         for bit, qubit in enumerate(flag):
             if codes[outcome] >> bit & 1:
                 self.append(CXGate(), [*scratch, qubit])
@@ -131,11 +143,12 @@ class StickyLedger(Ledger):
 
     def bypass(self, herald: Flagged) -> None:
         first, self._bypassed = not self._bypassed, self.register("bypassed", 1)
-        self._raise(herald, self._bypassed, [], first, terminal=False)
+        self._raise(herald, self.path, self._bypassed, [], first, terminal=False)
 
     def _raise(
         self,
         instruction: Flagged,
+        on: Sequence[Wire],
         flag: list[Wire],
         vetoes: list[Wire],
         first: bool,
@@ -146,7 +159,7 @@ class StickyLedger(Ledger):
         # Aer needs scratch only for width, but hardware needs it for anything irreversible.
         scratch = not fresh and (wide or not first or instruction._environment > 0)
         wired = self._wire(instruction, Wiring(fresh, len(vetoes), scratch, terminal, first))
-        qubits = [*self.path, *flag, *vetoes]
+        qubits = [*on, *flag, *vetoes]
         self.append(wired, qubits + self.register("scratch", wired.num_qubits - len(qubits)))
 
 
@@ -170,18 +183,20 @@ class MeasuredLedger(Ledger):
         self._condition: list[int] = []
         self._spare: list[Wire] = []
 
-    def halt(self, instruction: Flagged, outcome: Reading, *, encounter: bool = False) -> None:
+    def halt(
+        self, instruction: Flagged, on: Sequence[Wire], outcome: Reading, *, encounter: bool = False
+    ) -> None:
         flag = self._new("flag") if self._flags == "fresh" else self.register("flag", 1)
         vetoes = self._bypassed * (encounter and not self._dynamic)
         wired = self._wire(instruction, Wiring(True, len(vetoes), terminal=True))
         environment = self._take(instruction._environment)
-        qubits = [*self.path, *flag, *vetoes, *environment]
+        qubits = [*on, *flag, *vetoes, *environment]
         self._operations.append((wired, qubits, self._condition * encounter))
         self._give_back(environment)
         if self._flags == "fresh":
-            self.fields.append(self.measure_at_end(flag, {1: outcome}))
+            self._fields.append(self.measure_at_end(flag, {1: outcome}))
             return
-        self.fields.append(Field(self._measure_now(flag), 1, {1: outcome}))
+        self._fields.append(Field(self._measure_now(flag), 1, {1: outcome}))
         if self._flags == "reset":
             self.append(Reset(), flag)
 

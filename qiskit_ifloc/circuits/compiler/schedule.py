@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qiskit_ifloc.circuits.compiler.layers import rotation_angle
 from qiskit_ifloc.model import (
     Attenuate,
     Bypass,
@@ -9,7 +10,9 @@ from qiskit_ifloc.model import (
     Device,
     Encounter,
     Isometry,
+    LayeredEncounter,
     Measure,
+    MixLayers,
     PhaseShift,
     Rotation,
     Strategy,
@@ -35,6 +38,8 @@ def defer_detectors(
     exposed = False
     for index, step in reversed(list(enumerate(strategy.steps))):
         match step:
+            case Detect(layer=int()):
+                break
             case Detect() if touched.isdisjoint(step.reports):
                 replaced[index] = Bypass(tuple(step.reports)) if exposed else None
                 final.update(step.reports)
@@ -45,6 +50,8 @@ def defer_detectors(
                 touched.update((step.first, step.second))
             case Attenuate():
                 touched.update(step.modes)
+            case LayeredEncounter():
+                break
             case Encounter() if past_encounters:
                 exposed = True
             case PhaseShift() | Bypass():
@@ -61,7 +68,7 @@ def leading_attenuators(strategy: Strategy) -> dict[int, list[Attenuate]]:
     for index, step in enumerate(strategy.steps):
         if isinstance(step, Bypass):
             break  # from here on, a photon may meet an attenuator and yet skip the encounter
-        if isinstance(step, Encounter):
+        if type(step) is Encounter:
             found[index] = waiting
         waiting = [*waiting, step] if isinstance(step, Attenuate) else []
     return found
@@ -78,7 +85,7 @@ def reachable_states(strategy: Strategy, device: Device) -> dict[int, np.ndarray
         return {}
     columns = Columns(strategy.reports, device)
     for hypothesis in device._cases():
-        photon = Photon(device, hypothesis, columns)
+        photon = Photon(device, hypothesis, columns, strategy._shapes[0].modes)
         for index, step in enumerate(strategy.steps):
             if index in arriving:
                 arriving[index].append(photon.branches.reshape(strategy._shapes[index].size, -1))
@@ -90,3 +97,21 @@ def _span(states: np.ndarray) -> np.ndarray:
     real = np.abs(states.imag).max() < 1e-14
     basis, sizes, _ = np.linalg.svd(states.real if real else states, full_matrices=False)
     return basis[:, : max(1, int(np.count_nonzero(sizes > 1e-10)))]
+
+
+def open_mixes(strategy: Strategy) -> dict[int, bool]:
+    """Return the mixes that may leave a sign on layer 1, and whether such a sign reaches each.
+
+    Every mix may if that layer is parked. Otherwise just the last may: it reports nothing there.
+    """
+    angles, paths = strategy.angles, strategy._shapes[0].modes
+    if angles is None or paths.bit_count() > 1:
+        return {}
+    mixes = [
+        (index, step) for index, step in enumerate(strategy.steps) if isinstance(step, MixLayers)
+    ]
+    unitaries = (each for _, step in mixes for each in (step.bright, step.dark))
+    if any(rotation_angle(unitary) is None for unitary in unitaries):
+        return {}
+    opened = mixes[1:] if angles.layers[1] == "parked" else mixes[-1:]
+    return {index: bool(count % 2) for count, (index, _) in enumerate(opened)}

@@ -1,17 +1,19 @@
 """Instructions that scale each mode and flag what they take away: absorber, loss and herald."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import DiagonalGate
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding
+from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding, gray_walk
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring, sticky_kraus
-from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY
+from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY, phase_gates
 from qiskit_ifloc.circuits.instructions.skeletons import append_walk
+
+_LONG_WALK = 256
 
 
 class Mask(Flagged):
@@ -50,8 +52,24 @@ class Mask(Flagged):
             angles, phases = _polar(vetoed, self._is_complex)
             circuit.append(MultiplexedRY(angles), [*qubits, *vetoes, flag])
             if phases.any():
-                circuit.append(DiagonalGate(np.exp(1j * phases).tolist()), [*qubits, *vetoes])
+                circuit.compose(phase_gates(phases), [*qubits, *vetoes], inplace=True)
         return circuit
+
+    @cached_property
+    def _half_turns(self) -> list[tuple[QuantumCircuit, QuantumCircuit]]:
+        """Pairs (H, H†) on the register and a fresh flag: H, X, H†, X of each is the dilation.
+
+        Without the two X gates on the flag they do nothing, so controls on those control it all.
+        """
+        flag = self.encoding.num_qubits
+        shifts, turns = ([QuantumCircuit(flag + 1) for _ in (1, -1)] for _ in range(2))
+        for qubits, table in self.encoding._factors(self.amplitudes):
+            angles, phases = _polar(table, self._is_complex)
+            for sign, shift, turn in zip((0.5, -0.5), shifts, turns, strict=True):
+                kick = phase_gates(sign * np.concatenate([phases, -phases]))
+                shift.compose(kick, [*qubits, flag], inplace=True)
+                turn.append(MultiplexedRY(sign * angles), [*qubits, flag])
+        return [(half, back) for half, back in (shifts, turns) if half.data]
 
     def _skeleton(self, phases: bool = False) -> QuantumCircuit:
         flag = self.encoding.num_qubits
@@ -61,6 +79,11 @@ class Mask(Flagged):
             values += [value | 1 << veto for value in values]
             walk += [veto, *reversed(walk)]
         table = np.pad(self.amplitudes, (0, len(values) - self.encoding.modes), constant_values=1)
+        if _LONG_WALK < len(values) > 2 ** (self.num_qubits - 3):
+            # Visiting the unused values too spares solving a dense system for the angles.
+            every = np.ones(2 ** (self.num_qubits - 1), dtype=complex)
+            every[values] = table
+            table, values, walk = every, list(range(len(every))), gray_walk(self.num_qubits - 1)
         phases |= self._is_complex
         angles, shifts = _polar(table, phases)
         circuit = QuantumCircuit(self.num_qubits)

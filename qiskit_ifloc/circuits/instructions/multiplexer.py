@@ -3,15 +3,19 @@
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
-from qiskit.circuit.library import DiagonalGate
+from qiskit.circuit.library import DiagonalGate, MCPhaseGate
 
 from qiskit_ifloc.circuits.encodings import qubits_for
+
+_SHORT_TABLE = 128
+_FEW = 16
+"""A long table with so few entries to change is applied entry by entry, and never written out."""
 
 
 class MultiplexedRY(Gate):
     """Apply RY(``angles[x]``) to the last qubit when the others hold x.
 
-    Its definition is one diagonal gate, which Aer applies in a single sweep at any width.
+    Its definition is diagonal between two changes of basis, which Aer runs fast at any width.
     """
 
     def __init__(self, angles: np.ndarray) -> None:
@@ -21,11 +25,40 @@ class MultiplexedRY(Gate):
     def _define(self) -> None:
         target = self.num_qubits - 1
         circuit = QuantumCircuit(self.num_qubits)
-        if np.ptp(self.angles) == 0:
-            circuit.ry(self.angles[0], target)
-        else:
-            phases = np.exp(0.5j * np.concatenate([-self.angles, self.angles]))
+        usual = _commonest(self.angles)
+        if usual:
+            circuit.ry(usual, target)
+        if (rest := self.angles - usual).any():
             circuit.sx(target)
-            circuit.append(DiagonalGate(phases.tolist()), circuit.qubits)
+            circuit.compose(phase_gates(np.concatenate([-rest, rest]) / 2), inplace=True)
             circuit.sxdg(target)
         self.definition = circuit
+
+
+def phase_gates(phases: np.ndarray) -> QuantumCircuit:
+    """Return a circuit that multiplies the basis state x by exp(i · ``phases[x]``)."""
+    circuit = QuantumCircuit(qubits_for(len(phases)))
+    usual = _commonest(phases)
+    unusual = np.flatnonzero(phases != usual).tolist()
+    if unusual and (len(phases) <= _SHORT_TABLE or len(unusual) > _FEW):
+        circuit.append(DiagonalGate(np.exp(1j * phases).tolist()), circuit.qubits)
+        return circuit
+    circuit.global_phase, selected = usual, len(phases) - 1
+    for value in unusual:
+        flip_bits(circuit, selected ^ value)
+        circuit.append(MCPhaseGate(phases[value] - usual, circuit.num_qubits - 1), circuit.qubits)
+        selected = value
+    flip_bits(circuit, selected ^ len(phases) - 1)
+    return circuit
+
+
+def flip_bits(circuit: QuantumCircuit, bits: int) -> None:
+    """Put an X on each qubit whose bit is set."""
+    for qubit in range(bits.bit_length()):
+        if bits >> qubit & 1:
+            circuit.x(qubit)
+
+
+def _commonest(values: np.ndarray) -> float:
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(distinct[counts.argmax()])

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
-from qiskit.circuit.library import QFTGate, XXPlusYYGate
+from qiskit.circuit.library import QFTGate, UniformSuperpositionGate, XXPlusYYGate
 
 from qiskit_ifloc.circuits.encodings import Encoding, OneHotEncoding, checked_encoding, qubits_for
 from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense
@@ -145,6 +145,14 @@ class RotationGate(Gate):
         for other in reversed(others):
             circuit.cx(pivot, other)
         self.definition = circuit
+
+
+def spreader(encoding: Encoding, paths: int) -> QuantumCircuit:
+    """Return a short circuit with a multiport's first column: it spreads mode 0 over the paths."""
+    circuit = QuantumCircuit(encoding.num_qubits)
+    if isinstance(encoding, OneHotEncoding):
+        return circuit.compose(givens_network(np.full((paths, 1), paths**-0.5)), range(paths))
+    return circuit.compose(UniformSuperpositionGate(paths, encoding.num_qubits).definition)
 
 
 def givens_network(columns: np.ndarray) -> QuantumCircuit:

@@ -35,8 +35,7 @@ def append_walk(
     parities = [0]
     for bit in walk:
         parities.append(parities[-1] ^ 1 << bit)
-    signs = [[(-1) ** (value & parity).bit_count() for parity in parities] for value in values]
-    first, *rest = np.linalg.solve(np.array(signs, dtype=float), angles)
+    first, *rest = _terms(angles, values, parities, len(controls))
     rotate, reverse = (circuit.ry, circuit.cz) if axis == "y" else (circuit.rz, circuit.cx)
     rotate(first, target)
     for bit, angle in zip(walk, rest, strict=True):
@@ -45,6 +44,15 @@ def append_walk(
     for bit, control in enumerate(controls):
         if close and parities[-1] >> bit & 1:
             reverse(control, target)
+
+
+def _terms(angles: np.ndarray, values: Sequence[int], parities: list[int], bits: int) -> np.ndarray:
+    """Return the angle at each parity, whose signed sums are the wanted angles."""
+    if len(values) == 2**bits and list(values) == list(range(2**bits)):
+        # The signs are then Walsh's matrix: a Fourier transform over each bit.
+        return np.fft.fftn(np.reshape(angles, (1, *[2] * bits))).real.ravel()[parities] / 2**bits
+    signs = [[(-1) ** (value & parity).bit_count() for parity in parities] for value in values]
+    return np.linalg.solve(np.array(signs, dtype=float), angles)
 
 
 def append_multiplexer(

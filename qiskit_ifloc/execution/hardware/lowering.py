@@ -10,14 +10,16 @@ from typing import Any, cast
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 
 from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
+from qiskit_ifloc.circuits.compiler.encounters import Parking
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring
 from qiskit_ifloc.circuits.instructions.masks import Mask
 from qiskit_ifloc.circuits.instructions.slots import Slot
 from qiskit_ifloc.execution.hardware import targets
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
+from qiskit_ifloc.execution.hardware.swaps import MergeSwaps
 from qiskit_ifloc.model import Device, Isometry, Measure, Strategy
 from qiskit_ifloc.model.hypotheses import Hypothesis
 
@@ -33,21 +35,24 @@ class Template:
 
     def __init__(self, apparatus: Apparatus, cases: Iterable[Hypothesis]) -> None:
         self.apparatus = apparatus
-        absorbers = {case: apparatus.absorber(case) for case in cases}
-        self._phases = any(absorber._is_complex for absorber in absorbers.values())
-        self._slots: dict[Wiring, Slot] = {}
-        self.circuit = apparatus.circuit(next(iter(absorbers)), self._slot)
+        self._cases = list(cases)
+        self._slots: dict[tuple[Parking, Wiring], tuple[Slot, bool]] = {}
+        self.circuit = apparatus.circuit(self._cases[0], self._slot)
 
-    def _slot(self, absorber: Flagged) -> Slot:
-        skeleton = absorber._guarded(absorber._skeleton(self._phases))
+    def _slot(self, absorber: Flagged, parking: Parking) -> Slot:
+        others = (self.apparatus.encounters.absorber(case, parking) for case in self._cases)
+        phases = any(other._is_complex for other in others)
+        skeleton = absorber._guarded(absorber._skeleton(phases))
         slot = Slot(skeleton, f"absorber{len(self._slots)}", isinstance(absorber, Mask))
-        return self._slots.setdefault(absorber._wiring, slot)
+        self._slots[parking, absorber._wiring] = slot, phases
+        return slot
 
     def filling(self, case: Hypothesis) -> dict[Parameter, float]:
         """Return the angles of a hypothesis."""
-        absorber, values = self.apparatus.absorber(case), {}
-        for wiring, slot in self._slots.items():
-            values.update(slot.filling(absorber._wired(wiring)._skeleton(self._phases)))
+        values = {}
+        for (parking, wiring), (slot, phases) in self._slots.items():
+            absorber = self.apparatus.encounters.absorber(case, parking)
+            values.update(slot.filling(absorber._wired(wiring)._skeleton(phases)))
         return values
 
 
@@ -123,6 +128,7 @@ def transpile(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
         passes = generate_preset_pass_manager(
             2, target=guide, init_method="ifloc", seed_transpiler=seed
         )
+        passes.post_routing = PassManager(MergeSwaps())
         passes.optimization = gentle
         return passes.run(circuit)
 

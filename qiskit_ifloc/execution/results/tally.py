@@ -1,7 +1,7 @@
 """Counts, and the rates that they estimate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -122,7 +122,7 @@ class Tally(Value):
 
     @cached_property
     def _rates(self) -> dict[str, Rate]:
-        noisy = None if self._noisy is None else replace(self.exact, table=self._noisy)
+        noisy = None if self._noisy is None else Evaluation(self.strategy, self.device, self._noisy)
         mitigated = self._mitigated
         return {
             name: Rate(

@@ -43,25 +43,20 @@ class Simulator:
         stochastic = model is not None or bool(style.phase_drift)
         self.apparatus = _cheapest(strategy, device, style, shots, stochastic)
         flags = self.apparatus.style.flags
-        self.has_exact = flags is None or (flags == "fresh" and not stochastic)
+        self.has_exact = flags is None or (flags in ("fresh", "events") and not stochastic)
         # Left to choose, Aer would often simulate shot by shot, some 80 times slower.
         method = "density_matrix" if flags is None else "statevector"
         self._backend = AerSimulator(method=method, noise_model=model, max_parallel_experiments=0)
-        self._wide = self.apparatus.encoding._packing().width > _DENSE_MULTIPORT_QUBITS
         self._pieces: dict[int, tuple[Instruction, QuantumCircuit]] = {}
         self._passes = generate_preset_pass_manager(
             optimization_level=0 if model is None else 1,
             target=self._backend.target if model is None else gate_noise.noisy_target(model),
-            init_method="ifloc" if self._wide else None,
-            qubits_initially_zero=self._wide,
+            qubits_initially_zero=False,
             seed_transpiler=0,
         )
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Transpile each distinct instruction once, however many uses and hypotheses share it."""
-        if self._wide:
-            # Seen whole, a large multiport can be replaced by one that needs no dense matrix.
-            return self._passes.run(circuit)
         lowered = circuit.copy_empty_like()
         for item in circuit.data:
             if item.name in ("measure", "reset"):
@@ -126,6 +121,7 @@ def _cheapest(
     strategy: Strategy, device: Device, style: Style, shots: int, stochastic: bool
 ) -> Apparatus:
     """Choose between a density matrix, one wide statevector, and a statevector for each shot."""
+    style = replace(style, spread=device.modes > 2**_DENSE_MULTIPORT_QUBITS)
     sticky = Apparatus(strategy, device, style)
     costs: dict[Apparatus, int] = {}
     if sticky.encoding.num_qubits < MAX_QUBITS:
@@ -135,6 +131,8 @@ def _cheapest(
             costs[sticky] = 4**sticky.num_qubits
         forms = [(replace(style, flags="reuse", can_reset=True), True)]
         forms += [(replace(style, flags="fresh"), stochastic)] * (strategy.uses < MAX_QUBITS)
+        if sticky.encounters.are_masks and not stochastic:
+            forms = [(replace(style, flags="events", spread=True), False), forms[0]]
         for form, each_shot in forms:
             other = Apparatus(strategy, device, form)
             if other.num_qubits <= (MAX_SHOT_QUBITS if each_shot else MAX_QUBITS):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from qiskit_ifloc.circuits.compiler.apparatus import Style
 from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.model import (
@@ -11,6 +13,7 @@ from qiskit_ifloc.model import (
     Device,
     Isometry,
     Measure,
+    MixLayers,
     Multiport,
     Prepare,
     Rotation,
@@ -28,7 +31,7 @@ def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
             yield Attenuate(
                 list(step.reports) if isinstance(step, Detect) else range(modes), 1 - missed
             )
-        yield replace(step, angle=step.angle + error) if isinstance(step, Rotation) else step
+        yield _detuned(step, error) if error else step
         if error and isinstance(step, Multiport | Isometry | Prepare):
             mixed = step.paths if isinstance(step, Multiport) else modes
             yield from (Rotation(mode, mode + 1, error) for mode in range(mixed - 1))
@@ -37,6 +40,17 @@ def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
         return strategy
     pairs = zip(strategy.steps, strategy._shapes[1:], strict=True)
     return replace(strategy, steps=[new for step, at in pairs for new in imperfect(step, at.modes)])
+
+
+def _detuned(step: Step, error: float) -> Step:
+    if isinstance(step, Rotation):
+        return replace(step, angle=step.angle + error)
+    if not isinstance(step, MixLayers):
+        return step
+    unitaries = np.stack([step.bright, step.dark], axis=1)
+    for layer in range(len(unitaries) - 1):
+        unitaries = Rotation(layer, layer + 1, error)._apply(unitaries)
+    return MixLayers(*unitaries.swapaxes(0, 1))
 
 
 def noisy_style(encoding: str, noise: Noise) -> Style:

@@ -1,0 +1,95 @@
+"""A ledger that numbers the events of a run, and keeps the number of the first in a few qubits.
+
+Event r turns a register that is still 0 into r, a value that nothing has held before. That is
+unitary, so Aer evolves one statevector and samples it once, however many uses there are.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+from qiskit.circuit import Gate
+from qiskit.circuit.library import CXGate, MCXGate, XGate
+
+from qiskit_ifloc.circuits.compiler.decoder import Field, Reading
+from qiskit_ifloc.circuits.compiler.ledgers import Ledger, Wire, Wirer
+from qiskit_ifloc.circuits.instructions.flagged import Flagged
+from qiskit_ifloc.circuits.instructions.masks import Mask
+
+_X, _CX = XGate(), CXGate()
+
+
+class _Counter:
+    """A register that grows as it counts.
+
+    Until it is closed, it is kept in a form in which the newest number and 0 differ in the top
+    qubit alone, with all the lower ones at 1. They can then control a rotation between the two.
+    """
+
+    def __init__(self, ledger: Ledger, name: str) -> None:
+        self._ledger, self._name = ledger, name
+        self.count = 0
+        self.qubits: list[Wire] = []
+
+    def advance(self) -> None:
+        """Make room for the next number."""
+        self.count += 1
+        if self.count.bit_count() > 1:
+            self._fold(self.count ^ self.count - 1)
+            return
+        self._fold(self.count - 1)
+        self.flip(self.qubits[-1:])
+        self.qubits = self._ledger.register(self._name, len(self.qubits) + 1)
+
+    def close(self) -> None:
+        """Leave each number as itself."""
+        self._fold(self.count)
+        self.flip(self.qubits[:-1])
+
+    def flip(self, qubits: Sequence[Wire]) -> None:
+        for qubit in qubits:
+            self._ledger.append(_X, [qubit])
+
+    def _fold(self, bits: int) -> None:
+        for bit, qubit in enumerate(self.qubits[:-1]):
+            if bits >> bit & 1:
+                self._ledger.append(_CX, [self.qubits[-1], qubit])
+
+
+class EventLedger(Ledger):
+    """For devices that are masks. A second register numbers the places where a photon bypasses."""
+
+    def __init__(self, path_qubits: int, wire: Wirer) -> None:
+        super().__init__(path_qubits, wire)
+        self._events, self._bypasses = _Counter(self, "event"), _Counter(self, "bypassed")
+        self._readings: dict[int, Reading] = {}
+
+    def halt(
+        self, instruction: Flagged, on: Sequence[Wire], outcome: Reading, *, encounter: bool = False
+    ) -> None:
+        vetoes = self._bypasses.qubits * encounter
+        self._bypasses.flip(vetoes[-1:])
+        self._count(self._events, instruction, on, vetoes)
+        self._bypasses.flip(vetoes[-1:])
+        self._readings[self._events.count] = outcome
+
+    def bypass(self, herald: Flagged) -> None:
+        self._count(self._bypasses, herald, self.path, [])
+
+    def close(self) -> list[Field]:
+        self._events.close()
+        return [self.measure_at_end(self._events.qubits, self._readings)] * bool(self._readings)
+
+    def _count(
+        self, counter: _Counter, mask: Flagged, on: Sequence[Wire], controls: list[Wire]
+    ) -> None:
+        assert isinstance(mask, Mask)
+        counter.advance()
+        for pair in mask._half_turns:
+            for half in pair:
+                self.append(half, [*on, counter.qubits[-1]])
+                self.append(_flip(len(controls + counter.qubits) - 1), controls + counter.qubits)
+
+
+@cache
+def _flip(controls: int) -> Gate:
+    return MCXGate(controls) if controls else _X
