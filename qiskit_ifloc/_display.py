@@ -61,11 +61,14 @@ class Displayed(ABC):
     @abstractmethod
     def _table(self) -> Table: ...
 
+    def _tables(self) -> Sequence[Table]:
+        return [self._table()]
+
     def __str__(self) -> str:
-        return self._table().text()
+        return "\n\n".join(table.text() for table in self._tables())
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return "".join(table.html() for table in self._tables())
 
     def __repr__(self) -> str:
         return str(self)

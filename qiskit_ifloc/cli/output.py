@@ -43,11 +43,21 @@ _KEYS = {
             "epsilon",
             "false_report_cost",
         ),
-        *("method", "solver", "notes"),
+        *("method", "solver", "notes", "angles"),
     ),
     "Plan": ("encoding", "qubits", "depth", "two_qubit_gates", "shots", "qpu_seconds", "predicted"),
     "Job": ("done",),
-    "Strategy": ("name", "modes", "output_modes", "uses", "memory", "stops_early", "reports"),
+    "Strategy": (
+        "name",
+        "modes",
+        "output_modes",
+        "uses",
+        "memory",
+        "stops_early",
+        "reports",
+        "angles",
+    ),
+    "Angles": ("bright", "dark", "layers"),
     "Device": ("paths", "absorbers", "reference_rail", "modes", "output_modes", "has_empty"),
     "Tradeoff": ("epsilons", "optima"),
     "Comparison": ("uses", "entries", "notes"),
@@ -105,19 +115,32 @@ def jsonable(thing: Any) -> Any:
 
 def _picture(thing: Any, path: Path) -> bytes:
     from qiskit_ifloc.plotting import plot_device, style
-    from qiskit_ifloc.plotting.diagram import diagram_size
 
-    source = getattr(thing, "_experiment", thing)
     if _kind(thing) == "Result":
         ax, matrix = style.new_figure(7.5, 5.5)
         thing.plot(ax)
         thing.plot_matrix(matrix)
     elif isinstance(thing, Device):
         ax = plot_device(thing, *style.new_figure(6.4))
-    elif hasattr(thing, "plot"):
+    elif hasattr(thing, "plot") and _kind(thing) != "Optimum":
         ax = thing.plot(*style.new_figure(8))
     else:
-        strategy = source if isinstance(source, Strategy) else source.strategy
-        width, height = diagram_size(len(strategy.steps), strategy.modes)
-        ax = strategy.draw(getattr(source, "device", None), *style.new_figure(width, height=height))
+        ax = _apparatus(getattr(thing, "_experiment", thing))
     return style.rendered(ax, style.image_format(path))
+
+
+def _apparatus(source: Any) -> Any:
+    """Draw a strategy, or that of an optimum or a run, beside its angles if it has any."""
+    from qiskit_ifloc.plotting import style
+    from qiskit_ifloc.plotting.diagram import MOST_MODES, diagram_size
+
+    device, angles = getattr(source, "device", None), getattr(source, "angles", None)
+    if angles is not None and (device or source).modes > MOST_MODES:
+        return angles.plot(*style.new_figure(8))
+    strategy = source if isinstance(source, Strategy) else source.strategy
+    width, height = diagram_size(len(strategy.steps), strategy.modes)
+    if angles is None:
+        return strategy.draw(device, *style.new_figure(width, height=height))
+    left, right = style.new_figure(width, 6, height=max(height, 4.5))
+    angles.plot(right)
+    return strategy.draw(device, left)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc.model import Angles
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.programs.formulation import METHODS
@@ -33,6 +34,7 @@ def encode_optimum(optimum: Optimum) -> Json:
         "device": encode_device(optimum.device),
         "strategy": optional(encode_strategy, optimum._strategy),
         "factors": _encode_rows(optimum._factors),
+        **({} if optimum._angles is None else {"angles": _encode_angles(optimum._angles)}),
         "certificate": {
             "method": certificate.method,
             "truncate": certificate.truncate,
@@ -55,10 +57,14 @@ def decode_optimum(data: Json) -> Optimum:
     )
     uses, factors = _checks.integer("uses", data["uses"]), _decode_rows(data["factors"])
     strategy = optional(decode_strategy, data["strategy"])
+    angles = optional(_decode_angles, data.get("angles"))
     if strategy:
         check_fit(strategy, device)
-    elif len(factors) != uses + 1 or certificate.method != "symmetric":
+    elif not angles and (len(factors) != uses + 1 or certificate.method != "symmetric"):
         raise ValueError("it holds no strategy")
+    parks = angles and "parked" in angles.layers
+    if angles and (device.absorbers != 1 or (parks and not device.reference_rail)):
+        raise ValueError("its angles do not fit its device")
     epsilon, false_report = data["epsilon"], data["false_report"]
     return Optimum(
         device=device,
@@ -76,7 +82,16 @@ def decode_optimum(data: Json) -> Optimum:
         _certificate=certificate,
         _strategy=strategy,
         _factors=factors,
+        _angles=angles,
     )
+
+
+def _encode_angles(angles: Angles) -> Json:
+    return {name: encode_value(getattr(angles, name)) for name in ("bright", "dark", "layers")}
+
+
+def _decode_angles(data: Json) -> Angles:
+    return Angles(**{name: decode_value(value) for name, value in data.items()})
 
 
 def _encode_rows(rows: Sequence[Sequence[np.ndarray]]) -> list[list[Any]]:

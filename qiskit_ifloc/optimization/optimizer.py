@@ -1,30 +1,19 @@
 """The best adaptive strategy for a device."""
 
 import warnings
-from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from qiskit_ifloc import _checks, _progress
-from qiskit_ifloc.model import Device, Evaluation
+from qiskit_ifloc.model import Device
 from qiskit_ifloc.optimization.optimum import Optimum
-from qiskit_ifloc.optimization.programs.chain import Chain, Goal, Solution
+from qiskit_ifloc.optimization.programs.chain import Goal
 from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
-from qiskit_ifloc.optimization.recovery.dense import recover, score
-from qiskit_ifloc.optimization.recovery.lifting import strategy_entries, symmetric_strategy
+from qiskit_ifloc.optimization.recovery.attaining import attain
 from qiskit_ifloc.optimization.solving.certificate import Certificate
-
-if TYPE_CHECKING:
-    from qiskit_ifloc.optimization.solving.bracketing import Attempt
-
-_EAGER_ENTRIES = 20_000
-"""A symmetric strategy this small is built at once; a larger one when it is asked for."""
-
-_THRIFT = 5e-10
-"""The share of its value that a strategy may give up to need less memory."""
+from qiskit_ifloc.optimization.solving.dispatch import solve_program
 
 
 def optimize(
@@ -74,17 +63,9 @@ def optimize(
     program = formulate(device, uses, goal, _checks.choice("method", method, METHODS), truncate)
     # The matrices are small, so BLAS threads only get in each other's way.
     with _progress.progress("Optimizing", enabled=progress), _thread_pools().limit(limits=1):
-        primal, dual, failures = _solve(device, program, solver, tolerance)
-        exact = _exact(device, program, primal, goal)
-        if program.neglected and program.chain.goal.epsilon and exact is not None:
-            exact = _with_room(device, program, exact, solver, tolerance)
-    if exact is None:
-        rates = [primal.value * rate for rate in primal.realized[1:3]]
-        solution = primal.unscaled()
-        factors = [*solution.cones, solution.reports]
-    else:
-        rates, factors = [exact.success, exact.false_report], []
-    lower = goal.score(*rates)
+        primal, dual, failures = solve_program(device, program, solver, tolerance)
+        found = attain(device, program, primal, dual.upper, goal, solver, tolerance)
+    lower = goal.score(found.success, found.false_report)
     upper = max(lower, min(1.0, dual.upper + program.neglected))
     problems = _problems(program, lower, upper, tolerance)
     for problem in problems:
@@ -99,13 +80,14 @@ def optimize(
         goal.cost,
         lower,
         upper,
-        rates[0],
-        rates[1],
+        found.success,
+        found.false_report,
         primal.solver,
         (*failures, *problems),
         certificate,
-        None if exact is None else exact.strategy,
-        factors,
+        found.strategy,
+        found.factors,
+        found.angles,
     )
 
 
@@ -121,59 +103,6 @@ def _goal(device: Device, epsilon: float, cost: float) -> Goal:
     if not device.has_empty:
         return Goal(None, 0.0)
     return Goal(None if epsilon == 1 or (cost and not epsilon) else epsilon, cost)
-
-
-def _solve(
-    device: Device, program: Formulation, solver: str | None, tolerance: float
-) -> tuple["Attempt", "Attempt", list[str]]:
-    # cvxpy takes a second to import, which reading a saved optimum should not cost.
-    from qiskit_ifloc.optimization.solving import bracketing, choi, lmi, solvers
-
-    named = None if solver is None else solvers.checked_solver(solver)
-    chain = program.chain
-    solve: bracketing.Solve = lmi.solve_chain
-    plan = bracketing.default_plan(chain, named)
-    if program.method == "choi":
-        first = named or "SCS"
-        plan = [bracketing.Try(first, tolerance / 100), bracketing.Try("SCS", tolerance / 1000)]
-
-        def solve(_: Chain, name: str, accuracy: float, /) -> Solution:
-            return choi.solve_choi(device, len(chain.uses), chain.goal, name, accuracy)
-
-    return bracketing.bracket(chain, program.norms, program.value, solve, plan, tolerance)
-
-
-def _exact(
-    device: Device, program: Formulation, primal: "Attempt", goal: Goal
-) -> Evaluation | None:
-    """Recover the strategy and evaluate it, unless it is symmetric and large."""
-    least = primal.lower - _THRIFT * abs(primal.lower)
-    if program.branches is not None:
-        solution = primal.realized.solution
-        return recover(device, primal.chain, program.branches.phases, solution, goal, least)
-    if strategy_entries(device, len(program.chain.uses)) > _EAGER_ENTRIES:
-        return None
-    return symmetric_strategy(device, primal.unscaled(), goal, least)
-
-
-def _with_room(
-    device: Device, program: Formulation, first: Evaluation, solver: str | None, tolerance: float
-) -> Evaluation:
-    """The truncated terms cause false reports too, so try again with room left for them."""
-    goal = program.chain.goal
-    tighter = goal._replace(epsilon=(goal.epsilon or 0) / 2)
-    best = first
-    for _ in range(2):
-        smaller = replace(program, chain=replace(program.chain, goal=tighter))
-        primal, _, _ = _solve(device, smaller, solver, tolerance)
-        exact = _exact(device, smaller, primal, goal)
-        assert exact is not None and goal.epsilon and tighter.epsilon
-        best = max(best, exact, key=lambda each: score(each, goal))
-        spare = goal.epsilon - exact.false_report
-        if spare < 1e-3 * goal.epsilon:
-            break
-        tighter = goal._replace(epsilon=tighter.epsilon + spare)
-    return best
 
 
 def _problems(program: Formulation, lower: float, upper: float, tolerance: float) -> list[str]:

@@ -5,19 +5,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc._values import Value
-from qiskit_ifloc.model import Device, Strategy, evaluate
+from qiskit_ifloc.model import Angles, Device, Strategy, evaluate
 from qiskit_ifloc.optimization.programs.chain import Goal, Solution
 from qiskit_ifloc.optimization.programs.formulation import formulate
+from qiskit_ifloc.optimization.recovery.attaining import layered_strategy
+from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
 from qiskit_ifloc.optimization.recovery.lifting import symmetric_strategy
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.optimization.solving.feasibility import realize
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MOST_DIGITS = 10
+_ROWS = 16
 _ROUNDING = 1e-11
 """How far a bound may move when it is computed again, on any machine."""
 
@@ -53,6 +60,8 @@ class Optimum(Value, Displayed):
     _strategy: Strategy | None
     _factors: Sequence[Sequence[np.ndarray]] = ()
     """In place of a strategy: the symmetric program's cones for each use, and last its report."""
+    _angles: Angles | None = None
+    """The layered optimum, which is also the strategy if no other is given."""
 
     @property
     def method(self) -> str:
@@ -69,8 +78,27 @@ class Optimum(Value, Displayed):
         """A strategy that attains :attr:`lower`. For a large symmetric device it is built now."""
         if self._strategy is not None:
             return self._strategy
-        least = self.lower - _ROUNDING * abs(self.lower)
-        return symmetric_strategy(self.device, self._solution, self._goal, least).strategy
+        if self.angles is not None:
+            return layered_strategy(self.device, self.angles)
+        return symmetric_strategy(self.device, self._solution, self._goal, self._least).strategy
+
+    @cached_property
+    def angles(self) -> Angles | None:
+        """For one absorber among identical paths, the angles of an optimal layered strategy.
+
+        That is :attr:`strategy`, unless a dense one with the same value needs fewer gates.
+        """
+        if self._factors and self.device.absorbers == 1:  # a file of version 1 has no angles
+            return layered_angles(self.device, self._solution, self._goal, (self._least,) * 2)
+        return self._angles
+
+    @property
+    def _least(self) -> float:
+        return self.lower - _ROUNDING * abs(self.lower)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the angles against the use, or draw the strategy if it has none."""
+        return self.strategy.draw(self.device, ax) if self.angles is None else self.angles.plot(ax)
 
     @property
     def _goal(self) -> Goal:
@@ -83,7 +111,12 @@ class Optimum(Value, Displayed):
 
     def recheck(self) -> bool:
         """Compute both bounds again from the device, with NumPy alone, and say if they hold."""
-        if self._strategy is None:
+        rates: Sequence[float]
+        if self._strategy is None and self._angles is not None:
+            if self._angles.uses != self.uses:
+                return False
+            rates = layered_rates(self.device, self._angles)
+        elif self._strategy is None:
             program = formulate(self.device, self.uses, self._goal, self.method)
             chain = program.chain.rescaled(program.norms, 1.0)
             _, *rates, _ = realize(chain, program.chain.scaled(self._solution, program.norms))
@@ -116,9 +149,16 @@ class Optimum(Value, Displayed):
             rows.append((f"false reports ({allowed})", f"{self.false_report:.6f}"))
         if self._strategy is not None:
             rows.append(("memory levels", str(self._strategy.memory)))
+        elif self._angles is not None:
+            rows.append(("layers", str(len(self._angles.layers))))
         title = f"Optimum for {self.uses} use{'s' * (self.uses > 1)}: {self.device._summary()}"
         notes = [f"Solved as the {self.method} program, by {self.solver}.", *self.notes]
+        if self._strategy is not None and self._angles is not None:
+            notes.append("The strategy is dense, which takes fewer gates. These angles do as well.")
         return Table(title, ("quantity", "value"), rows, notes)
+
+    def _tables(self) -> list[Table]:
+        return [self._table(), *([] if self._angles is None else [self._angles._table(_ROWS)])]
 
     def __repr__(self) -> str:
         return f"<Optimum: {self._digits()} in {self.uses} uses, {self.device._summary()}>"

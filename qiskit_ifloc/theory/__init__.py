@@ -14,6 +14,7 @@ from qiskit_ifloc.theory.multi_pass import (
     zeno_bomb_success,
     zeno_success,
 )
+from qiskit_ifloc.theory.observed import observed_optimum
 from qiskit_ifloc.theory.one_shot import (
     absorption_probability,
     bright_probability,
@@ -39,6 +40,7 @@ __all__ = [
     "guessing_probability",
     "localization_efficiency",
     "localization_probability",
+    "observed_optimum",
     "path_weight_bound",
     "recycling_limit",
     "recycling_success",

@@ -61,7 +61,7 @@ def test_a_symmetric_strategy_is_built_on_demand_and_runs(device, uses):
 
 def test_a_strategy_too_large_is_refused():
     with pytest.raises(ValueError, match="too large to build or simulate"):
-        _ = ifl.optimize(Device.multipath(1000), 3).strategy
+        _ = ifl.optimize(Device.multipath(1000, 2), 3).strategy
 
 
 def test_fewest_uses():

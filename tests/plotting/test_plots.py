@@ -6,10 +6,11 @@ from matplotlib.figure import Figure
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, plotting, protocols
-from tests.support import random_device, random_strategy, random_wiring
+from tests.support import LAYERINGS, random_device, random_layered, random_strategy, random_wiring
 
 DEVICE = Device.multipath(2, 1, True, 0.9)
 STRATEGY = protocols.two_use(DEVICE)
+TRIPLE = Device.multipath(3, 1, True)
 GENERAL = random_device(np.random.default_rng(0), 2, 3)
 
 
@@ -27,6 +28,10 @@ PLOTS = {
     "changing modes": lambda ax: random_strategy(
         np.random.default_rng(2), GENERAL, 2
     ).plot_amplitudes(GENERAL, "h0", ax),
+    "layers": lambda ax: random_layered(np.random.default_rng(3), TRIPLE, LAYERINGS[3]).draw(
+        TRIPLE, ax
+    ),
+    "angles": lambda ax: ifl.optimize(DEVICE, 3).plot(ax),
     "device": lambda ax: plotting.plot_device(DEVICE, ax),
     "tradeoff": lambda ax: ifl.optimization.tradeoff(DEVICE, 1, [0, 0.1]).plot(ax),
     "comparison": lambda ax: ifl.studies.compare(DEVICE, 1, shots=100).plot(ax),

@@ -2,13 +2,17 @@ import sys
 
 import numpy as np
 import pytest
-from qiskit import qasm3, qpy
+from hypothesis import given
+from qiskit import QuantumCircuit, qasm3, qpy
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Operator
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, protocols
 from qiskit_ifloc.execution import HardwareOptions, dry_run
 from qiskit_ifloc.execution.hardware import targets
+from qiskit_ifloc.execution.hardware.swaps import MergeSwaps
+from tests.strategies import generators
 from tests.support import decoded, fake, random_device, random_strategy
 
 RAIL = Device.multipath(2, reference_rail=True)
@@ -30,6 +34,14 @@ def experiments():
         yield strategy, LEAKY
     yield ifl.optimize(TRIPLE, 2).strategy, TRIPLE
     yield ifl.optimize(LEAKY, 2, 0.01).strategy, LEAKY
+    for paths, rail, passed in (
+        (4, True, 0.9),
+        (2, False, 1),
+        (5, True, 1),
+        (4, True, [0.9, 0.8] * 2),
+    ):
+        device = Device.multipath(paths, 1, rail, passed)
+        yield ifl.optimize(device, 3 - (paths > 4)).strategy, device
     general = random_device(np.random.default_rng(0))
     yield random_strategy(np.random.default_rng(1), general, 2), general
 
@@ -174,3 +186,32 @@ def test_backends_that_cannot_be_had_get_a_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime.fake_provider", None)
     with pytest.raises(ValueError, match=r"ibm extra.*pip install"):
         attempt("fake_kingston")
+
+
+@pytest.mark.parametrize(
+    ("device", "uses", "most"),
+    [
+        *(
+            (Device.multipath(d, 1, True), k, n)
+            for d, k, n in [(2, 2, 13), (2, 3, 21), (4, 2, 29), (4, 3, 45), (8, 2, 76)]
+        ),
+        (TRIPLE, 2, 29),
+        (Device.multipath(4), 2, 67),
+        (Device.multipath(4, 1, True, [0.8, 0.85, 0.9, 0.95]), 2, 85),
+    ],
+    ids=repr,
+)
+def test_gate_counts_of_optima(device, uses, most):
+    plan = dry_run(ifl.optimize(device, uses).strategy, device, fake("kingston"))
+    assert plan.two_qubit_gates <= most
+
+
+@given(generators)
+def test_merging_swaps_keeps_the_operator_and_saves_gates(rng):
+    circuit = QuantumCircuit(3)
+    for name in ("cz", "swap", "cx", *rng.choice(["cz", "cx", "swap"], 12)):
+        getattr(circuit, name)(*(rng.choice(3, 2, replace=False) if len(circuit) > 4 else (0, 1)))
+        circuit.u(*rng.normal(size=3), rng.integers(3))
+    merged = MergeSwaps()(circuit)
+    assert Operator(merged) == Operator(circuit)
+    assert merged.count_ops().get("swap", 0) < circuit.count_ops()["swap"]

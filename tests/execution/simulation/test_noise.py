@@ -4,6 +4,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, noise, protocols, theory
+from tests.support import LAYERINGS, random_layered
 
 DEVICE = Device.multipath(3)
 MULTIPORT = protocols.multiport(DEVICE)
@@ -127,3 +128,33 @@ def test_bad_noise_is_named():
     device = Device.from_kraus({"a": np.eye(2)})
     with pytest.raises(ValueError, match="multipath device"):
         ifl.run(ifl.Strategy(2, []), device, noise_model=noise.finite_extinction(0.1))
+
+
+@pytest.mark.parametrize("encoding", ["binary", "one_hot"])
+def test_parked_light_drifts_with_the_rail(encoding):
+    device, deviation = Device.multipath(2, 1, True), 0.4
+    strategy = ifl.optimize(device, 1).strategy
+    drifting = noise.phase_drift(deviation)
+    result = ifl.run(strategy, device, noise_model=drifting, shots=10, encoding=encoding)
+    # Average over the drift of both paths and the rail, by Gauss–Hermite quadrature.
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+    mean = np.zeros(2)
+    for picks in map(list, np.ndindex(7, 7, 7)):
+        *phases, rail = deviation * nodes[picks]
+        exact = ifl.evaluate(strategy, Device.multipath(2, 1, True, phase=phases, rail_phase=rail))
+        mean += (
+            weights[picks].prod()
+            / weights.sum() ** 3
+            * np.array([exact.success, exact.false_report])
+        )
+    assert [result.success.noisy, result.false_report.noisy] == pytest.approx(mean, abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", [name for name in noise.__all__ if name != "Noise"])
+@pytest.mark.parametrize("layers", LAYERINGS[::2], ids="-".join)
+def test_every_noise_reaches_a_layered_strategy(kind, layers):
+    device = Device.multipath(3, 1, True)
+    strategy = random_layered(np.random.default_rng(0), device, layers, uses=1, real=True)
+    result = ifl.run(strategy, device, noise_model=getattr(noise, kind)(0.1), seed=1)
+    assert abs(result.success.noisy - result.success.expected) > 1e-5
+    assert result.agrees

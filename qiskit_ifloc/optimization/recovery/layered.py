@@ -1,0 +1,174 @@
+"""From a solution of the symmetric program, for one absorber, to a strategy with few layers.
+
+The solution says how much of e, m and b meets the absorber in each use, how much hides and how much
+waits. Each mix is the unitary that brings what really arrives closest to that.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_ifloc.model import Angles, Device
+from qiskit_ifloc.model.devices.structure import Symmetry
+from qiskit_ifloc.optimization.programs.chain import Goal, Solution
+from qiskit_ifloc.optimization.programs.symmetric import Levels
+from qiskit_ifloc.optimization.recovery.polishing import polished
+from qiskit_ifloc.optimization.recovery.settings import settings
+from qiskit_ifloc.optimization.recovery.vectors import Mixes, Reduced
+from qiskit_ifloc.optimization.solving.feasibility import procrustes
+
+Shorter = Callable[[int, Goal], tuple[Solution, float]]
+"""Solves for fewer uses, and returns the solution and its value."""
+
+_E, _P, _H = "exposed", "parked", "hidden"
+_POLISHING_STEPS = 20
+_LONG = 16
+"""From this many uses on, so many may be idle that the solution is not unique."""
+
+
+class Share(NamedTuple):
+    """One use of a solution. Each row of a factor is a layer, with the columns e, m and b."""
+
+    exposed: np.ndarray
+    hidden_dark: float
+    parked: np.ndarray
+    parked_dark: float
+
+
+def layered_angles(
+    device: Device,
+    solution: Solution,
+    goal: Goal,
+    bounds: tuple[float, float],
+    shorter: Shorter | None = None,
+) -> Angles:
+    """Return the angles with the fewest layers that are worth enough, or else the best found.
+
+    ``bounds`` are the value that is enough, and the value past which polishing is not worth it.
+    """
+    alike, levels, uses = _symmetry(device), Levels(device), len(solution.cones)
+    (least, aim), tried = bounds, []
+    for layers in _layerings(alike, goal):
+        model = Reduced(alike, uses, goal, layers)
+        starts: Iterator[Mixes] = iter([_aimed(model, levels, solution)])
+        if shorter is not None and layers == (_E, _P) and uses >= _LONG and _rail_is_good(alike):
+            starts = _then_idle_starts(starts, device, uses, goal, shorter)
+        for mixes in starts:
+            if model.value(mixes) < aim:
+                mixes = polished(model, mixes, least / model.unit, _POLISHING_STEPS)
+            tried.append((model.value(mixes), model, mixes))
+            if tried[-1][0] >= least:
+                return settings(model, mixes, alike.rail_lead)
+    return settings(*max(tried, key=lambda each: each[0])[1:], alike.rail_lead)
+
+
+def layered_rates(device: Device, angles: Angles) -> tuple[float, float]:
+    """Return the exact success and false reports of the optimizer's angles, at any size."""
+    alike = _symmetry(device)
+    model = Reduced(alike, angles.uses, Goal(), angles.layers, alike.rail_lead)
+    mixes = angles._mixes()
+    if any(
+        np.abs(bright[~model.lit][:, model.lit]).max(initial=0) > 1e-9 for bright, _ in mixes[:-1]
+    ):
+        raise ValueError("These angles hide bright light, which no optimum does: solve again.")
+    return model.rates(mixes)
+
+
+def _symmetry(device: Device) -> Symmetry:
+    alike = device._symmetry
+    if alike is None or alike.absorbers != 1:
+        raise ValueError("Only one absorber among identical paths has a layered optimum.")
+    return alike
+
+
+def _rail_is_good(alike: Symmetry) -> bool:
+    return (alike.rail_transmissivity or 0) >= alike.transmissivity
+
+
+def _layerings(alike: Symmetry, goal: Goal) -> list[tuple[str, ...]]:
+    """List what to try, the fewest layers first. The last can hold any solution."""
+    alone: list[tuple[str, ...]] = [(_E,)] * (goal.epsilon is None)
+    if _rail_is_good(alike):
+        return [*alone, (_E, _P), (_E, _P, _P)]
+    others = [
+        (_E,) * exposed + (_P,) * parked + (_H,) * hidden
+        for exposed in (1, 2, 3)
+        for parked in range(3 if alike.rail_transmissivity else 1)
+        for hidden in range(1 + (alike.paths > 2))
+        if exposed > 1 or (parked, hidden) == (1, 0)
+    ]
+    return alone + sorted(others, key=len)
+
+
+def _then_idle_starts(
+    first: Iterator[Mixes], device: Device, uses: int, goal: Goal, shorter: Shorter
+) -> Iterator[Mixes]:
+    """Go on with solutions for fewer uses, before which the photon only waits on the rail.
+
+    Under loss, uses past some number add almost nothing. The solver then returns a mixture of one
+    strategy started at many times, which two layers cannot follow. Bisection finds that number.
+    """
+    yield from first
+    alike, (low, high) = _symmetry(device), (0, uses)
+    park, stay = np.array([[0.0, -1], [1, 0]]), np.eye(2)
+    while high - low > 1 + uses // 64:
+        fewer = (low + high) // 2
+        waiting = max((alike.rail_transmissivity or 0) ** (uses - fewer), 1e-300)
+        relaxed = goal._replace(epsilon=goal.epsilon and min(goal.epsilon / waiting, 1.0))
+        solution, value = shorter(fewer, relaxed)
+        model = Reduced(alike, fewer, relaxed, (_E, _P))
+        (bright, dark), *rest = mixes = _aimed(model, Levels(device), solution)
+        if model.value(mixes) < value * (1 - 1e-5):
+            high = fewer
+            continue
+        low = fewer
+        yield [(park, stay), *[(stay, stay)] * (uses - fewer - 1), (bright @ park.T, dark), *rest]
+
+
+def _aimed(model: Reduced, levels: Levels, solution: Solution) -> Mixes:
+    state, mixes, lit = model.start, [], model.lit
+    for use, factors in enumerate(solution.cones):
+        wanted = _target(model, _share(levels, use, factors))
+        bright = np.eye(len(lit), dtype=complex if model.is_complex else float)
+        bright[np.ix_(lit, lit)] = procrustes(wanted[:2, lit].T, state[:2, lit].T)
+        mixes.append((bright, procrustes(wanted[2:].T, state[2:].T)))
+        state = model.advanced(state, *mixes[-1])
+    return mixes
+
+
+def _share(levels: Levels, use: int, factors: list[np.ndarray]) -> Share:
+    coordinates, count = levels.coordinates(use), len(levels.path_levels(use))
+
+    def split(cones: list[np.ndarray]) -> tuple[np.ndarray, float]:
+        if not cones:
+            return np.zeros((0, 3)), 0.0
+        ground, upper = np.split(cones[0], [len(coordinates)], axis=1)
+        empty, difference = (ground @ coordinates).T
+        rows = np.column_stack([empty, empty + difference, upper.sum(axis=1)])
+        return rows, float(sum(map(np.linalg.norm, cones[1:])))
+
+    return Share(*split(factors[:count]), *split(factors[count:]))
+
+
+def _target(model: Reduced, share: Share) -> np.ndarray:
+    """Fit one use of a solution into the model's layers."""
+    exposed, hidden_dark, parked, parked_dark = share
+    counts = [model.layers.count(kind) for kind in (_E, _P, _H)]
+    if counts[0] == 1 and counts[1]:
+        # Only one combination of the rows meets the absorber. The others may as well wait.
+        meeting = exposed[:, 1:] @ model.overlap[:, np.newaxis]
+        exposed, rest = np.split(np.linalg.qr(meeting, "complete").Q.conj().T @ exposed, [1])
+        parked = np.vstack([parked, rest * [1, 1, 0]])
+        parked_dark = np.hypot(parked_dark, np.linalg.norm(rest[:, 2]))
+    if not all(counts):
+        hidden_dark = parked_dark = np.hypot(hidden_dark, parked_dark)
+    waiting = _strongest(parked, counts[1])
+    waiting[:1, 2] = parked_dark
+    hiding = np.array([[0, 0, hidden_dark]])[: counts[2]]
+    return np.vstack([_strongest(exposed, counts[0]), waiting, hiding]).T
+
+
+def _strongest(rows: np.ndarray, count: int) -> np.ndarray:
+    _, sizes, basis = np.linalg.svd(np.vstack([rows, np.zeros((3, 3))]), full_matrices=False)
+    return (sizes[:, np.newaxis] * basis)[:count]

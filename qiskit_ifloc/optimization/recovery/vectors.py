@@ -1,0 +1,135 @@
+r"""A layered strategy on identical paths, followed in three small vectors.
+
+With s the uniform state and a⊥ the normalized part of path a that is orthogonal to it, the empty
+device holds s ⊗ e, and an absorber in path a leaves s ⊗ m + a⊥ ⊗ b. A *state* here is the array of
+the rows e, m and b, with a column for each layer. Nothing in it grows with the number of paths.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+
+from qiskit_ifloc.model.devices.structure import Symmetry
+from qiskit_ifloc.optimization.programs.chain import Goal, real_if_possible
+
+Mixes = list[tuple[np.ndarray, np.ndarray]]
+"""The unitaries on the bright port's layers and on the dark ports', before each use."""
+
+
+class Reduced:
+    """The use and the best last measurement, for one choice of layers.
+
+    Amplitudes are divided by what the better of the paths and the rail passes, so that they stay
+    near 1 under any loss. ``unit`` turns a value back into a probability. The rail's phase ``lead``
+    can always be undone, so a search leaves it out.
+    """
+
+    def __init__(
+        self, alike: Symmetry, uses: int, goal: Goal, layers: Sequence[str], lead: float = 0.0
+    ) -> None:
+        self.layers, self._cost = tuple(layers), goal.cost
+        self.overlap = np.sqrt([1 / alike.paths, 1 - 1 / alike.paths])
+        rail = (alike.rail_transmissivity or 0.0) * ("parked" in layers)
+        best = max(alike.transmissivity, rail)
+        self.unit = max(best**uses, 1e-300)
+        self._epsilon = np.inf if goal.epsilon is None else goal.epsilon / self.unit
+        v = np.append(0, self.overlap)
+        passed = np.sqrt(alike.transmissivity / best) * np.eye(3)
+        contrast = real_if_possible(1 - alike.absorber_amplitude)
+        exposed = passed - contrast * passed @ np.outer(v, v)
+        waiting = np.sqrt(rail / best) * np.eye(3) * (np.exp(1j * lead) if lead else 1)
+        kinds = {"exposed": exposed, "hidden": passed, "parked": waiting}
+        self.actions = np.array([kinds[kind] for kind in layers])
+        # One layer has no angles, so only its phases are left to choose.
+        self.is_complex = np.iscomplexobj(self.actions) or len(layers) == 1
+        self.lit = np.array([kind != "hidden" for kind in layers])
+
+    @property
+    def start(self) -> np.ndarray:
+        return np.outer([1, 1, 0], np.eye(len(self.layers))[0])
+
+    def advanced(self, state: np.ndarray, bright: np.ndarray, dark: np.ndarray) -> np.ndarray:
+        """Mix the layers, and use the device."""
+        mixed = np.vstack([state[:2] @ bright.T, dark @ state[2]])
+        return np.einsum("lij,jl->il", self.actions, mixed)
+
+    def final(self, mixes: Mixes) -> np.ndarray:
+        state = self.start
+        for bright, dark in mixes:
+            state = self.advanced(state, bright, dark)
+        return state
+
+    def value(self, mixes: Mixes) -> float:
+        """Return the objective, as a probability."""
+        return self.worth(self.final(mixes))[0] * self.unit
+
+    def rates(self, mixes: Mixes) -> tuple[float, float]:
+        """Return the success and the false reports of some mixes that end with the detectors'."""
+        (e, m, b), (bright, dark) = self.final(mixes[:-1]), mixes[-1]
+        found = self.overlap @ [bright[0] @ m, dark[0] @ b]
+        return float(abs(found) ** 2 * self.unit), float(abs(bright[0] @ e) ** 2 * self.unit)
+
+    def worth(self, state: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the objective under the best last measurement, and its gradient."""
+        along, across, beyond, overlap = _parts(state)
+        e, z, b, p = *_sizes(state[0], across, state[2]), abs(overlap)
+        turn, limited = self._turn(e, z, p, b)
+        cos, sin, (bright, dark) = np.cos(turn), np.sin(turn), self.overlap
+        amplitude = dark * b + bright * (z * cos + p * sin)
+        by_z, by_p = 2 * amplitude * bright * np.array([cos, sin])
+        by_e = -2 * self._cost * e * sin**2
+        if limited:
+            by_e -= self._slope(turn, e, z, p, b) * np.tan(turn) / e
+        phase, sideways = overlap / p if p else 1, _unit(across)
+        tilt = np.conj(phase) * (by_p * z - by_z * p) / (e or 1)
+        gradient = [
+            by_e * along + tilt * sideways,
+            by_z * sideways + by_p * phase * along,
+            2 * amplitude * dark * beyond,
+        ]
+        return float(amplitude**2 - self._cost * (e * sin) ** 2), np.array(gradient)
+
+    def readout(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bright and the dark vector that the last mix must turn into layer 0."""
+        along, across, beyond, overlap = _parts(state)
+        e, z, b = _sizes(state[0], across, state[2])
+        turn = self._turn(e, z, abs(overlap), b)[0]
+        if z <= 1e-12 * e:
+            # With m along e, any layer that the bright port leaves empty serves.
+            across = np.linalg.qr(along[:, np.newaxis], "complete").Q[:, -1]
+        across = _unit(across - along * np.vdot(along, across))
+        phase = overlap / abs(overlap) if overlap else 1
+        return np.cos(turn) * across + np.sin(turn) * phase * along, beyond
+
+    def _turn(self, e: float, z: float, p: float, b: float) -> tuple[float, bool]:
+        """Return how far the bright vector leans toward e, and whether ε stops it there."""
+        if len(self.layers) == 1:
+            return np.pi / 2, False
+        free = float(np.arctan2(p, z))
+        if self._cost and self._slope(free, e, z, p, b) < 0 < p:
+            free = brentq(self._slope, 0, free, (e, z, p, b), xtol=1e-15)
+        if (e * np.sin(free)) ** 2 <= self._epsilon:
+            return free, False
+        # The margin keeps rounding from carrying the false reports past ε.
+        return float(np.arcsin(np.sqrt(self._epsilon) * (1 - 1e-11) / e)), True
+
+    def _slope(self, turn: float, e: float, z: float, p: float, b: float) -> float:
+        cos, sin, (bright, dark) = np.cos(turn), np.sin(turn), self.overlap
+        amplitude = dark * b + bright * (z * cos + p * sin)
+        return 2 * (amplitude * bright * (p * cos - z * sin) - self._cost * e**2 * sin * cos)
+
+
+def _parts(state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, complex]:
+    """Return the direction of e, the part z of m across it, that of b, and m's part along e."""
+    along = _unit(state[0])
+    overlap = np.vdot(along, state[1])
+    return along, state[1] - overlap * along, _unit(state[2]), overlap
+
+
+def _sizes(*vectors: np.ndarray) -> list[float]:
+    return [float(np.sqrt(np.vdot(vector, vector).real)) for vector in vectors]
+
+
+def _unit(vector: np.ndarray) -> np.ndarray:
+    return vector / (_sizes(vector)[0] or 1)
