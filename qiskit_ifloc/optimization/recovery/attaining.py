@@ -96,7 +96,9 @@ def _qubits_where_dense_is_shorter(device: Device, angles: Angles) -> int:
     if len(angles.layers) > 2:
         return 5  # the widest isometry that is fitted
     if device.paths.bit_count() > 1:
-        return 3
+        # Loss is one gate on the layer qubit, but a whole mask in a dense strategy.
+        lossless = getattr(device._symmetry, "transmissivity", 1) == 1
+        return 3 if angles.uses == 1 or lossless else 0
     return 2 if angles.bright.ndim > 1 and len(angles.layers) == 2 else 0
 
 
