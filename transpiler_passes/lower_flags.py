@@ -7,7 +7,6 @@ from qiskit.circuit import Qubit
 from qiskit.converters import circuit_to_dag
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target, TransformationPass
-from qiskit.transpiler.passes import Decompose
 
 from qiskit_ifloc.circuits.instructions.flagged import Flagged
 
@@ -32,7 +31,9 @@ class LowerAbsorbers(TransformationPass):
         """Run the pass."""
         if supports(self._target, "kraus"):
             return dag
-        dag = Decompose(["ifloc_recycling"]).run(dag)
+        for node in dag.named_nodes("ifloc_recycling", "ifloc_loss"):
+            if node.name == "ifloc_recycling" or node.params:
+                dag.substitute_node_with_dag(node, circuit_to_dag(node.op.definition))
         can_reset = supports(self._target, "reset")
         lowered, ancillas = dag.copy_empty_like(), list[Qubit]()
         clean = set(dag.qubits if self._zeroed else ())

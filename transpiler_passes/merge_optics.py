@@ -25,7 +25,7 @@ class MergeOptics(TransformationPass):
         runs: list[list[DAGOpNode]] = []
         taken: set[int] = set()
         for node in dag.topological_op_nodes():
-            if isinstance(node.op, Optic) and identity(node) not in taken:
+            if _is_fixed_optic(node) and identity(node) not in taken:
                 runs.append(_run_from(dag, node))
                 taken.update(map(identity, runs[-1]))
         for first, *rest in runs:
@@ -37,10 +37,14 @@ class MergeOptics(TransformationPass):
         return dag
 
 
+def _is_fixed_optic(node: DAGOpNode) -> bool:
+    return isinstance(node.op, Optic) and not node.is_parameterized()
+
+
 def _run_from(dag: DAGCircuit, node: DAGOpNode) -> list[DAGOpNode]:
     run = [node]
     while (after := following(dag, run[-1], node.qargs)) is not None:
-        if not isinstance(after.op, Optic) or after.op.encoding != node.op.encoding:
+        if not _is_fixed_optic(after) or after.op.encoding != node.op.encoding:
             break
         run.append(after)
     return run

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
@@ -11,10 +12,9 @@ from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
 from qiskit.transpiler.preset_passmanagers import generate_unroll_3q
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
-from qiskit_ifloc.circuits import IsometryGate
+from qiskit_ifloc.circuits import Herald, IsometryGate
 from qiskit_ifloc.circuits.instructions.flagged import Flagged
 from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY
-from qiskit_ifloc.circuits.instructions.skeletons import append_multiplexer
 from transpiler_passes.lower_flags import LowerAbsorbers, core, dilation, supports
 from transpiler_passes.merge_optics import MergeOptics
 from transpiler_passes.simplify_multiports import SimplifyMultiports
@@ -50,27 +50,30 @@ class _Synthesis(HighLevelSynthesisPlugin):
 
 
 class MultiplexerSynthesis(_Synthesis):
-    """A multiplexed rotation in 2^n CZ gates."""
+    """A multiplexed rotation: a diagonal on Aer, and elsewhere its definition."""
 
-    _handles, _native = MultiplexedRY, "diagonal"
+    _handles, _native = MultiplexedRY, "ifloc_multiplexer"
 
     def _synthesize(
         self, operation: MultiplexedRY, target: Target, routed: bool, options: dict[str, Any]
-    ) -> QuantumCircuit:
-        circuit = QuantumCircuit(operation.num_qubits)
-        append_multiplexer(circuit, operation.angles, range(operation.num_qubits), "y")
-        return circuit
+    ) -> QuantumCircuit | None:
+        return operation._for_aer() if supports(target, "diagonal") else None
 
 
 class IsometrySynthesis(_Synthesis):
-    """An isometry, fitted on its inputs and checked."""
+    """An isometry, fitted and checked: on its inputs if nothing else can reach it, else in full."""
 
     _handles, _native = IsometryGate, "unitary"
 
     def _synthesize(
         self, operation: IsometryGate, target: Target, routed: bool, options: dict[str, Any]
     ) -> QuantumCircuit:
-        return synthesize(operation.inputs, operation.outputs, operation._sectors, target, 0)[0]
+        tracker, where = options["qubit_tracker"], options["input_qubits"]
+        zeros = sum(tracker.is_qubit_clean(qubit) << bit for bit, qubit in enumerate(where))
+        possible = np.arange(len(operation.inputs)) & zeros == 0
+        covered = np.linalg.norm(operation.inputs[possible], axis=1).min() > 1 - 1e-12
+        inputs = np.eye(len(possible))[:, possible if covered else slice(None)]
+        return synthesize(inputs, operation._unitary() @ inputs, None, target, 0)[0]
 
 
 class FlagSynthesis(_Synthesis):
@@ -82,7 +85,12 @@ class FlagSynthesis(_Synthesis):
         self, operation: Flagged, target: Target, routed: bool, options: dict[str, Any]
     ) -> QuantumCircuit | None:
         fresh = operation._wiring.fresh
-        if supports(target, "kraus") and not fresh:
+        # A Herald is a gate, and so must keep its whole matrix.
+        if (
+            (supports(target, "kraus") and not fresh)
+            or operation.params
+            or isinstance(operation, Herald)
+        ):
             return None
         tracker, where = options["qubit_tracker"], options["input_qubits"]
         can_reset = supports(target, "reset")

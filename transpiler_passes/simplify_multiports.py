@@ -6,6 +6,7 @@ from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import TransformationPass
 
 from qiskit_ifloc.circuits import BinaryEncoding, Herald, MultiportGate
+from qiskit_ifloc.circuits.instructions.masks import Watch
 from qiskit_ifloc.circuits.instructions.optics import spreader
 from transpiler_passes._wires import following, replace
 
@@ -68,7 +69,7 @@ def _heralded(dag: DAGCircuit, node: DAGOpNode) -> list[DAGOpNode]:
 
 
 def _splits_bright_from_dark(operation: Operation, gate: MultiportGate) -> bool:
-    if not isinstance(operation, Herald) or operation.encoding != gate.encoding:
+    if not isinstance(operation, Watch) or operation.encoding != gate.encoding:
         return False
     return len(set(operation.amplitudes[1:])) == 1
 

@@ -3,16 +3,18 @@
 import contextlib
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import dropwhile, islice
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Qubit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import qs_decomposition
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
-from qiskit_ifloc.circuits import IsometryGate
+from qiskit_ifloc.circuits import IsometryGate, MultiportGate, NaimarkGate
 from qiskit_ifloc.circuits.instructions.isometry import complete
 from qiskit_ifloc.circuits.instructions.masks import Mask
 from qiskit_ifloc.circuits.instructions.skeletons import unitary_skeleton
@@ -28,7 +30,8 @@ class SynthesizeIsometries(TransformationPass):
 
     If just absorbers, loss and heralds lie between two isometries, the first may leave the memory
     in any basis, even one that depends on the path, and the second takes that over. A readout
-    needs only to reach the right outcomes. Gates act between neighbours in a line, unless the
+    that is measured at once needs only to reach the right outcomes.
+    Gates act between neighbours in a line, unless the
     target couples all its qubits.
 
     Args:
@@ -42,6 +45,11 @@ class SynthesizeIsometries(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Run the pass."""
+        for node in dag.op_nodes(MultiportGate):
+            if node.op._is_dense:  # values that are no mode never reach it
+                dag.substitute_node(node, IsometryGate(node.op._on_modes()))
+        for node in dag.op_nodes(NaimarkGate):
+            replace(dag, node, node.op.definition)
         inherited: dict[int, np.ndarray] = {}
         replacements = []
         for node in dag.topological_op_nodes():
@@ -52,7 +60,7 @@ class SynthesizeIsometries(TransformationPass):
             if (basis := inherited.get(identity(node))) is not None:
                 inputs = np.kron(np.eye(len(inputs) // len(basis)), basis) @ inputs
             heir = _heir(dag, node)
-            labels = gate._sectors
+            labels = gate._sectors if _is_read_out(dag, node) else None
             if heir is not None:
                 labels = np.arange(len(inputs)) % 2 ** (gate._path_qubits or 0)
             circuit, gauge = synthesize(inputs, gate.outputs, labels, self._target, self._seed)
@@ -62,6 +70,20 @@ class SynthesizeIsometries(TransformationPass):
         for node, circuit in replacements:
             replace(dag, node, circuit)
         return dag
+
+
+def _is_read_out(dag: DAGCircuit, node: DAGOpNode) -> bool:
+    """Whether every qubit of a node is measured next, and never used again."""
+    for qubit in node.qargs:
+        names = [each.name for each in _after(dag, node, qubit) if each.name != "barrier"]
+        if set(names) != {"measure"}:
+            return False
+    return True
+
+
+def _after(dag: DAGCircuit, node: DAGOpNode, qubit: Qubit) -> Iterator[DAGOpNode]:
+    on_wire = dag.nodes_on_wire(qubit, only_ops=True)
+    return islice(dropwhile(lambda each: identity(each) != identity(node), on_wire), 1, None)
 
 
 def _heir(dag: DAGCircuit, node: DAGOpNode) -> DAGOpNode | None:

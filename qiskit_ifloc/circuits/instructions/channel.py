@@ -1,5 +1,7 @@
 """An absorber given by any set of Kraus operators."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
@@ -43,6 +45,10 @@ class KrausAbsorber(Flagged):
         if needed > checked_encoding(encoding).modes:
             raise ValueError(f"The operators need a register of {needed} modes.")
         super().__init__("ifloc_kraus_absorber", "Absorber", encoding, Wiring(scratch=scratch))
+
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        return self.encoding, self._wiring, self.operators
 
     @property
     def _environment(self) -> int:

@@ -10,6 +10,7 @@ from qiskit.circuit import Instruction
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding, qubits_for
+from qiskit_ifloc.circuits.instructions.equality import Compared
 
 CHEAP_KRAUS_QUBITS = 4
 """Aer turns a Kraus map on n qubits into a matrix of 16^n entries, so wider ones use scratch."""
@@ -37,7 +38,7 @@ class Wiring:
     first: bool = False
 
 
-class Flagged(Instruction):
+class Flagged(Compared):
     """An operation that lets the photon pass or raises a flag. A raised flag stays raised."""
 
     _is_encounter = False
@@ -48,7 +49,8 @@ class Flagged(Instruction):
     def __init__(self, name: str, label: str, encoding: Encoding, wiring: Wiring) -> None:
         self.encoding = checked_encoding(encoding)
         self._wiring = wiring
-        super().__init__(name, self._width(wiring), 0, [], label=label)
+        # By name, since a unitary subclass is also a Gate, whose arguments differ.
+        Instruction.__init__(self, name, self._width(wiring), 0, [], label=label)
 
     def _wired(self, wiring: Wiring) -> Self:
         """Return the same operation with other qubits around it."""

@@ -1,6 +1,7 @@
 """A gate that is specified only on the states that reach it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,16 +11,18 @@ from qiskit.circuit.library import UnitaryGate
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.circuits.encodings import qubits_for
+from qiskit_ifloc.circuits.instructions.equality import Compared
 from qiskit_ifloc.model import Isometry
 
 MAX_DENSE_QUBITS = 11
 """The widest operator that is written out as a matrix (64 MB)."""
 
 
-class IsometryGate(Gate):
+class IsometryGate(Compared, Gate):
     r"""Map each column of ``inputs`` to the same column of ``outputs``.
 
-    On the states orthogonal to the inputs it is some unitary, and synthesis may choose which.
+    On the states orthogonal to the inputs it is some unitary. A plain ``transpile`` keeps that
+    unitary, and ``init_method="ifloc"`` may choose another that takes fewer gates.
     Rows are basis states in Qiskit's order, padded with zeros to a power of two.
 
     Args:
@@ -41,7 +44,7 @@ class IsometryGate(Gate):
     """
 
     _sectors: np.ndarray | None = None
-    """If only a label of each output row is ever read, these labels."""
+    """If a measurement follows, and only a label of each output row is read, these labels."""
     _path_qubits: int | None = None
     """If the higher qubits are a memory that only other isometries touch, where it starts."""
 
@@ -57,6 +60,10 @@ class IsometryGate(Gate):
             np.pad(columns, ((0, 2**width - len(columns)), (0, 0))) for columns in (before, after)
         )
         super().__init__("ifloc_isometry", width, [], label=label)
+
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        return self.inputs, self.outputs
 
     def inverse(self, annotated: bool = False) -> "IsometryGate":
         """Return the gate that maps the outputs back to the inputs."""

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate, ParameterExpression
+from qiskit.circuit.library import MCPhaseGate, PhaseGate, SXGate
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding, gray_walk
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring, sticky_kraus
-from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY, phase_gates
+from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY, flip_bits, phase_gates
 from qiskit_ifloc.circuits.instructions.skeletons import append_walk
 
 _LONG_WALK = 256
@@ -23,7 +26,12 @@ class Mask(Flagged):
         self, name: str, label: str, encoding: Encoding, amplitudes: np.ndarray, wiring: Wiring
     ) -> None:
         self.amplitudes = np.asarray(amplitudes, dtype=complex)
+        self._open_modes: list[int] = []
         super().__init__(name, label, encoding, wiring)
+
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        return self.encoding, self._wiring, self.amplitudes, self._open_modes
 
     @property
     def _is_complex(self) -> bool:
@@ -65,10 +73,13 @@ class Mask(Flagged):
         shifts, turns = ([QuantumCircuit(flag + 1) for _ in (1, -1)] for _ in range(2))
         for qubits, table in self.encoding._factors(self.amplitudes):
             angles, phases = _polar(table, self._is_complex)
-            for sign, shift, turn in zip((0.5, -0.5), shifts, turns, strict=True):
-                kick = phase_gates(sign * np.concatenate([phases, -phases]))
-                shift.compose(kick, [*qubits, flag], inplace=True)
-                turn.append(MultiplexedRY(sign * angles), [*qubits, flag])
+            for pair, kicks in ((shifts, phases / 2), (turns, -angles / 4)):
+                for half, sign in zip(pair, (1, -1), strict=True):
+                    gates = phase_gates(sign * np.concatenate([kicks, -kicks]))
+                    half.compose(gates, [*qubits, flag], inplace=True)
+        if turns[0].data:  # between these, a turn about Z is one about Y
+            turns[0].compose(SXGate(), [flag], front=True, inplace=True)
+            turns[1].sxdg(flag)
         return [(half, back) for half, back in (shifts, turns) if half.data]
 
     def _skeleton(self, phases: bool = False) -> QuantumCircuit:
@@ -152,7 +163,8 @@ class Loss(Mask):
         encoding: The path register, which the flag qubit follows.
         transmissivity: One intensity, or one for each of ``modes``.
         modes: The lossy modes; all by default.
-        phase: A phase that the photon gains: one, or one for each of ``modes``.
+        phase: A phase that the photon gains: one, or one for each of ``modes``. Each may be a
+            ``Parameter``.
         scratch: As for :class:`Absorber`.
 
     Example:
@@ -185,13 +197,44 @@ class Loss(Mask):
         passed = _checks.array("transmissivity", transmissivity, 0, 1, dtype=float)
         for extreme in (passed.min(), passed.max()):
             _checks.probability("transmissivity", extreme)
-        shift = np.exp(1j * _checks.array("phase", phase, 0, 1, dtype=float))
+        listed = np.asarray(phase, dtype=object)
+        is_open = np.vectorize(lambda each: isinstance(each, ParameterExpression), [bool])(listed)
+        fixed = np.where(is_open, 0, listed) if is_open.any() else phase
+        shift = np.exp(1j * _checks.array("phase", fixed, 0, 1, dtype=float))
         mask = _mask(encoding, lossy, "transmissivity", np.sqrt(passed))
         mask *= _mask(encoding, lossy, "phase", shift)
         super().__init__("ifloc_loss", "Loss", encoding, mask, Wiring(scratch=scratch))
+        chosen = np.broadcast_to(is_open, len(lossy))
+        self._open_modes = np.array(lossy, dtype=int)[chosen].tolist()
+        self.params = np.broadcast_to(listed, len(lossy))[chosen].tolist()
+
+    def _define(self) -> None:
+        """Phases that were given as parameters become gates before a loss without them."""
+        if not self.params:
+            super()._define()
+            return
+        circuit, fixed = QuantumCircuit(self.num_qubits), self._wired(self._wiring)
+        for mode, phase in zip(self._open_modes, self.params, strict=True):
+            ((qubits, table),) = self.encoding._factors(
+                1.0 * (np.arange(self.encoding.modes) != mode)
+            )
+            zeros = [qubit for bit, qubit in enumerate(qubits) if not table.argmin() >> bit & 1]
+            gate = MCPhaseGate(phase, len(qubits) - 1) if qubits[1:] else PhaseGate(phase)
+            flip_bits(circuit, sum(1 << qubit for qubit in zeros))
+            circuit.append(gate, qubits)
+            flip_bits(circuit, sum(1 << qubit for qubit in zeros))
+        fixed.params = []
+        circuit.append(fixed, circuit.qubits)
+        self.definition = circuit
 
 
-class Herald(Mask):
+class Watch(Mask):
+    """A :class:`Herald` as the compiler wires it, which need not be unitary."""
+
+    _is_coherent = True
+
+
+class Herald(Watch, Gate):
     """Raise a flag qubit, which starts in ``|0⟩``, if the photon is dark: in any mode but 0.
 
     It is unitary, so the dark state keeps its coherence for the readout.
@@ -215,8 +258,6 @@ class Herald(Mask):
                 └────────┘
     """
 
-    _is_coherent = True
-
     def __init__(self, encoding: Encoding, modes: Iterable[int] | None = None) -> None:
         dark = list(range(1, checked_encoding(encoding).modes))
         watched = dark if modes is None else _modes(encoding, modes)
@@ -224,6 +265,9 @@ class Herald(Mask):
         label = names.get(tuple(watched), f"In {','.join(map(str, watched))}?")
         mask = _mask(encoding, watched, "modes", 0)
         super().__init__("ifloc_herald", label, encoding, mask, Wiring(fresh=True))
+
+    def _wired(self, wiring: Wiring) -> Any:
+        return Watch(self.name, self.label, self.encoding, self.amplitudes, wiring)
 
 
 def _modes(encoding: Encoding, modes: Iterable[int]) -> list[int]:

@@ -1,28 +1,42 @@
 """A rotation whose angle depends on other qubits: the one primitive behind every mask."""
 
+from typing import Any
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.circuit.library import DiagonalGate, MCPhaseGate
 
 from qiskit_ifloc.circuits.encodings import qubits_for
+from qiskit_ifloc.circuits.instructions.equality import Compared
+from qiskit_ifloc.circuits.instructions.skeletons import append_multiplexer
 
 _SHORT_TABLE = 128
 _FEW = 16
 """A long table with so few entries to change is applied entry by entry, and never written out."""
 
 
-class MultiplexedRY(Gate):
-    """Apply RY(``angles[x]``) to the last qubit when the others hold x.
-
-    Its definition is diagonal between two changes of basis, which Aer runs fast at any width.
-    """
+class MultiplexedRY(Compared, Gate):
+    """Apply RY(``angles[x]``) to the last qubit when the others hold x."""
 
     def __init__(self, angles: np.ndarray) -> None:
         self.angles = np.asarray(angles, dtype=float)
         super().__init__("ifloc_multiplexer", qubits_for(len(angles)) + 1, [], label="RY(x)")
 
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        return (self.angles,)
+
     def _define(self) -> None:
+        # Qiskit cannot write a diagonal gate as OpenQASM, so the definition has none.
+        circuit = self._for_aer()
+        if "diagonal" in circuit.count_ops():
+            circuit = QuantumCircuit(self.num_qubits)
+            append_multiplexer(circuit, self.angles, range(self.num_qubits), "y")
+        self.definition = circuit
+
+    def _for_aer(self) -> QuantumCircuit:
+        """Return phases between two changes of basis, which Aer runs fast at any width."""
         target = self.num_qubits - 1
         circuit = QuantumCircuit(self.num_qubits)
         usual = _commonest(self.angles)
@@ -32,7 +46,7 @@ class MultiplexedRY(Gate):
             circuit.sx(target)
             circuit.compose(phase_gates(np.concatenate([-rest, rest]) / 2), inplace=True)
             circuit.sxdg(target)
-        self.definition = circuit
+        return circuit
 
 
 def phase_gates(phases: np.ndarray) -> QuantumCircuit:

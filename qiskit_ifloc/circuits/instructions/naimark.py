@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
 from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding, qubits_for
+from qiskit_ifloc.circuits.instructions.equality import Compared
 from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense, embed
 from qiskit_ifloc.model import Measure, Outcome
 from qiskit_ifloc.model.hypotheses import Hypothesis
@@ -17,7 +18,7 @@ from qiskit_ifloc.model.hypotheses import Hypothesis
 _NEGLIGIBLE = 1e-13
 
 
-class NaimarkGate(Gate):
+class NaimarkGate(Compared, Gate):
     """The Naimark dilation of a POVM on a path register, followed by any ancillas in ``|0⟩``.
 
     Measure all its qubits, and give the number they spell to :meth:`outcome`.
@@ -51,6 +52,10 @@ class NaimarkGate(Gate):
         self._gate, self._readings = dilate(step, encoding, encoding.modes, np.eye(encoding.modes))
         ancillas = self._gate.num_qubits - encoding._packing().width
         super().__init__("ifloc_naimark", encoding.num_qubits + ancillas, [], label="POVM")
+
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        return self.encoding, self._gate, self._readings
 
     def outcome(self, value: int) -> Hypothesis | Outcome:
         """Return the report, ``Outcome.BRIGHT`` or ``Outcome.INVALID`` for a measured value."""

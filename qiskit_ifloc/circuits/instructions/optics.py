@@ -1,18 +1,23 @@
 """Gates that mix the modes of a path register."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
+from qiskit.circuit import Gate, ParameterExpression
 from qiskit.circuit.library import QFTGate, UniformSuperpositionGate, XXPlusYYGate
+from scipy.linalg import block_diag
 
 from qiskit_ifloc.circuits.encodings import Encoding, OneHotEncoding, checked_encoding, qubits_for
+from qiskit_ifloc.circuits.instructions.equality import Compared
 from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense
 from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY
+from qiskit_ifloc.circuits.instructions.skeletons import append_multiplexer
 from qiskit_ifloc.model import Multiport, Rotation
 
 
-class MultiportGate(Gate):
+class MultiportGate(Compared, Gate):
     """A balanced multiport beam splitter on a path register; see :class:`~.model.Multiport`.
 
     In binary it is a layer of Hadamard gates or a QFT wherever the number of paths allows. In
@@ -55,6 +60,10 @@ class MultiportGate(Gate):
         label = "Multiport†" if inverted else "Multiport"
         super().__init__("ifloc_multiport", encoding.num_qubits, [], label=label)
 
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        return self.encoding, self.multiport
+
     def inverse(self, annotated: bool = False) -> "MultiportGate":
         """Return the multiport that undoes this one."""
         step = self.multiport.inverse()
@@ -62,6 +71,10 @@ class MultiportGate(Gate):
 
     def _on_modes(self) -> np.ndarray:
         return _matrix(self.multiport, self.encoding)
+
+    @property
+    def _is_dense(self) -> bool:
+        return not isinstance(self.encoding, OneHotEncoding) and not self._is_layered()
 
     def _is_layered(self) -> bool:
         binary = not isinstance(self.encoding, OneHotEncoding)
@@ -75,7 +88,8 @@ class MultiportGate(Gate):
         elif self._is_layered():
             circuit.compose(self._layers(), inplace=True)
         else:
-            circuit.append(IsometryGate(self._on_modes()), circuit.qubits)
+            unused = np.eye(2**self.num_qubits - self.encoding.modes)
+            circuit.append(IsometryGate(block_diag(self._on_modes(), unused)), circuit.qubits)
         self.definition = circuit
 
     def _layers(self) -> QuantumCircuit:
@@ -95,8 +109,10 @@ class MultiportGate(Gate):
         return circuit
 
 
-class RotationGate(Gate):
+class RotationGate(Compared, Gate):
     """A beam splitter between two modes of a path register; see :class:`~.model.Rotation`.
+
+    The angle may be a ``Parameter``.
 
     Example:
         >>> from qiskit import QuantumCircuit, QuantumRegister
@@ -111,23 +127,35 @@ class RotationGate(Gate):
                 └───────────────┘
     """
 
-    def __init__(self, encoding: Encoding, first: int, second: int, angle: float) -> None:
+    def __init__(
+        self, encoding: Encoding, first: int, second: int, angle: float | ParameterExpression
+    ) -> None:
         self.encoding = checked_encoding(encoding)
-        self.rotation = Rotation(first, second, angle)
+        is_open = isinstance(angle, ParameterExpression)
+        step = Rotation(first, second, 0.0 if is_open else angle)
+        self._modes = step.first, step.second
         _check_mode(encoding, max(first, second))
-        label = f"Splitter {first},{second}"
-        super().__init__("ifloc_rotation", encoding.num_qubits, [], label=label)
+        label, params = f"Splitter {first},{second}", [angle if is_open else step.angle]
+        super().__init__("ifloc_rotation", encoding.num_qubits, params, label=label)
+
+    @property
+    def rotation(self) -> Rotation:
+        """The step that the gate carries out. Its angle must have a value."""
+        return Rotation(*self._modes, float(self.params[0]))
+
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        return self.encoding, self._modes
 
     def inverse(self, annotated: bool = False) -> "RotationGate":
         """Return the beam splitter that undoes this one."""
-        step = self.rotation
-        return RotationGate(self.encoding, step.first, step.second, -step.angle)
+        return RotationGate(self.encoding, *self._modes, -self.params[0])
 
     def _on_modes(self) -> np.ndarray:
         return _matrix(self.rotation, self.encoding)
 
     def _define(self) -> None:
-        first, second, angle = self.rotation.first, self.rotation.second, self.rotation.angle
+        (first, second), (angle,) = self._modes, self.params
         circuit = QuantumCircuit(self.num_qubits)
         if isinstance(self.encoding, OneHotEncoding):
             circuit.append(_givens(angle), [first, second])
@@ -138,10 +166,13 @@ class RotationGate(Gate):
         low, controls = min(first, second), [bit for bit in range(self.num_qubits) if bit != pivot]
         angles = np.zeros(2 ** len(controls))
         where = sum((low >> bit & 1) << place for place, bit in enumerate(controls))
-        angles[where] = 2 * angle if first == low else -2 * angle
+        angles[where] = 2 if first == low else -2
         for other in others:
             circuit.cx(pivot, other)
-        circuit.append(MultiplexedRY(angles), [*controls, pivot])
+        if self.is_parameterized():
+            append_multiplexer(circuit, angles, [*controls, pivot], "y", angle)
+        else:
+            circuit.append(MultiplexedRY(angles * float(angle)), [*controls, pivot])
         for other in reversed(others):
             circuit.cx(pivot, other)
         self.definition = circuit

@@ -1,10 +1,12 @@
 """The bright-port recycling loop, as one instruction."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import Instruction
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc.circuits.instructions.equality import Compared
 from qiskit_ifloc.circuits.instructions.flagged import Wiring
 from qiskit_ifloc.circuits.instructions.masks import Absorber, Herald
 from qiskit_ifloc.circuits.instructions.optics import MultiportGate
@@ -12,7 +14,7 @@ from qiskit_ifloc.circuits.instructions.optics import MultiportGate
 _FRESH = Wiring(fresh=True)
 
 
-class Recycling(Instruction):
+class Recycling(Compared):
     """Send the photon through multiport, absorber and inverse multiport while it comes out bright.
 
     The qubits are the path register, which starts in mode 0, and then three in ``|0⟩``: the
@@ -52,6 +54,10 @@ class Recycling(Instruction):
         self._multiport = MultiportGate(absorber.encoding, matrix)
         width = absorber.encoding.num_qubits + 3
         super().__init__("ifloc_recycling", width, 0, [], label=f"Recycling ×{passes}")
+
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        return self.absorber, self.passes, self._multiport
 
     def dynamic(self) -> QuantumCircuit:
         """Return the form with ``if_test``, to ``compose`` into your circuit.

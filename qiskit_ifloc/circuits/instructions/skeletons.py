@@ -6,7 +6,7 @@ divide by nothing small, so they also stay right on the nearly degenerate input 
 """
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy.linalg
@@ -23,13 +23,15 @@ def append_walk(
     qubits: Sequence[int],
     axis: Literal["y", "z"] = "y",
     close: bool = True,
+    factor: Any = 1,
 ) -> None:
     """Rotate ``qubits[-1]`` by ``angles[i]`` when the other qubits hold ``values[i]``.
 
     Each controlled gate along the walk reverses the rotations after it, so the total angle is a
     signed sum, with one unknown for each value. That takes ``len(values) − 1`` two-qubit gates,
     and a few more to close the walk. A walk about Y may stay open if the target starts in
-    |0⟩ and the signs on its |1⟩ branch do not matter.
+    |0⟩ and the signs on its |1⟩ branch do not matter. A ``factor`` on all the angles may be a
+    parameter.
     """
     *controls, target = qubits
     parities = [0]
@@ -37,10 +39,10 @@ def append_walk(
         parities.append(parities[-1] ^ 1 << bit)
     first, *rest = _terms(angles, values, parities, len(controls))
     rotate, reverse = (circuit.ry, circuit.cz) if axis == "y" else (circuit.rz, circuit.cx)
-    rotate(first, target)
+    rotate(factor * float(first), target)
     for bit, angle in zip(walk, rest, strict=True):
         reverse(controls[bit], target)
-        rotate(angle, target)
+        rotate(factor * float(angle), target)
     for bit, control in enumerate(controls):
         if close and parities[-1] >> bit & 1:
             reverse(control, target)
@@ -56,10 +58,16 @@ def _terms(angles: np.ndarray, values: Sequence[int], parities: list[int], bits:
 
 
 def append_multiplexer(
-    circuit: QuantumCircuit, angles: np.ndarray, qubits: Sequence[int], axis: Literal["y", "z"]
+    circuit: QuantumCircuit,
+    angles: np.ndarray,
+    qubits: Sequence[int],
+    axis: Literal["y", "z"],
+    factor: Any = 1,
 ) -> None:
     """Rotate ``qubits[-1]`` by ``angles[x]`` for every value x of the other qubits."""
-    append_walk(circuit, angles, range(len(angles)), gray_walk(len(qubits) - 1), qubits, axis)
+    append_walk(
+        circuit, angles, range(len(angles)), gray_walk(len(qubits) - 1), qubits, axis, factor=factor
+    )
 
 
 def unitary_skeleton(unitary: np.ndarray) -> QuantumCircuit:
