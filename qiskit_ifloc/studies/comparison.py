@@ -8,7 +8,9 @@ from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution import Rate, run
 from qiskit_ifloc.execution.hardware import lowering
+from qiskit_ifloc.execution.noise import Noise, as_noise
 from qiskit_ifloc.execution.results.experiment import checked_seed, circuit_seeds
+from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
 from qiskit_ifloc.optimization import Optimum
 from qiskit_ifloc.optimization.budgets import best_within
@@ -37,6 +39,7 @@ class Entry:
         bound: The certified bound on its class, within the budget.
         qubits: The width of its circuit for hardware.
         two_qubit_gates: The CZ gates in it, with all qubits coupled.
+        noisy: Its exact success under the noise, if there is any.
     """
 
     name: str
@@ -48,6 +51,7 @@ class Entry:
     false_report: Rate | None = None
     qubits: int | None = None
     two_qubit_gates: int | None = None
+    noisy: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,24 +77,14 @@ class Comparison(Displayed):
         return paint_ranking(ax, title, [entry.name for entry in self.entries], classes, sampled)
 
     def _table(self) -> Table:
-        header = (
-            "protocol",
-            "class",
-            "analytic",
-            "class bound",
-            "sampled",
-            "+-",
-            "false",
-            "uses",
-            "qubits",
-            "CZ",
-        )
+        has_noise = any(entry.noisy is not None for entry in self.entries)
+        exact = ["analytic", "class bound", *["noisy"] * has_noise]
+        header = ["protocol", "class", *exact, "sampled", "+-", "false", "uses", "qubits", "CZ"]
         rows = [
             [
                 entry.name,
                 entry.resource_class.removeprefix("reference-"),
-                number(entry.analytic),
-                number(entry.bound),
+                *map(number, (entry.analytic, entry.bound, entry.noisy)[: len(exact)]),
                 *_sampled_cells(entry),
                 *(
                     "-" if n is None else str(n)
@@ -130,7 +124,7 @@ def compare(
     Args:
         device: The object under test.
         uses: The budget.
-        shots: The shots for each hypothesis; 0 runs nothing.
+        shots: The shots for each hypothesis; 0 gives the exact values alone, under any noise too.
         seed: Repeats the runs exactly.
         noise_model: Noise for the runs, as in :func:`~qiskit_ifloc.run`.
         progress: Show a bar on standard error if it is slow.
@@ -164,7 +158,9 @@ def compare(
         for line, own_seed in zip(
             lines, circuit_seeds(checked_seed(seed), len(lines)), strict=True
         ):
-            entries.append(_measured(*line, shots=shots, seed=own_seed, noise_model=noise_model))
+            entry, missing = _measured(*line, shots, own_seed, as_noise(noise_model))
+            entries.append(entry)
+            notes += missing
             advance()
     ranked = sorted(entries, key=lambda entry: (-round(entry.analytic, 8), entry.name != OPTIMAL))
     return Comparison(device, uses, tuple(ranked), tuple(notes))
@@ -182,14 +178,24 @@ def _strategy_of(optimum: Optimum) -> Strategy | None:
         return None
 
 
-def _measured(entry: Entry, strategy: Strategy | None, device: Device, **options: Any) -> Entry:
-    if strategy is None:
-        return entry
-    size = sum(step.matrix.size for step in strategy.steps if isinstance(step, Isometry))
-    if options["shots"] and size <= _MAX_SAMPLED:
-        result = run(strategy, device, **options)
-        entry = replace(entry, sampled=result.success, false_report=result.false_report)
+def _measured(
+    entry: Entry, strategy: Strategy | None, device: Device, shots: int, seed: int, noise: Noise
+) -> tuple[Entry, list[str]]:
+    """Add what circuits tell, with a note if the strategy could not be run."""
+    size = sum(s.matrix.size for s in strategy.steps if isinstance(s, Isometry)) if strategy else 0
+    if strategy is None or size > _MAX_SAMPLED:
+        skipped = f"The {entry.resource_class} {entry.name} strategy is too large to run."
+        return entry, [skipped] * bool(shots or str(noise))
     if size <= _MAX_COUNTED:
         qubits, gates = lowering.resources(strategy, device)
         entry = replace(entry, qubits=qubits, two_qubit_gates=gates)
-    return entry
+    try:
+        if shots:
+            result = run(strategy, device, None, noise, shots, seed)
+            success, false = result.success, result.false_report
+            entry = replace(entry, sampled=success, false_report=false, noisy=success.noisy)
+        elif str(noise):
+            entry = replace(entry, noisy=exact_under(strategy, device, noise).success)
+    except ValueError as error:
+        return entry, [f"The {entry.resource_class} {entry.name} strategy was not run. {error}"]
+    return entry, []

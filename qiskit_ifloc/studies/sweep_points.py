@@ -11,7 +11,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc._progress import progress
 from qiskit_ifloc.execution import noise, run
+from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, evaluate
 from qiskit_ifloc.optimization import optimize
 from qiskit_ifloc.storage.envelope import read_document, write_document
@@ -81,9 +83,11 @@ class Task:
         """Return the saved point. A damaged one is simply computed again."""
         try:
             kind, data = read_document(folder / f"{self.key}.json")
-            return Point(**data) if kind == _KIND else None
+            point = Point(**data)
         except (FileNotFoundError, TypeError, ValueError):
             return None
+        lacks_noise = str(self.noise) and not self.shots and point.noisy is None  # an older release
+        return point if kind == _KIND and not lacks_noise else None
 
     def keep(self, point: Point, folder: Path) -> None:
         write_document(folder / f"{self.key}.json", _KIND, asdict(point))
@@ -93,7 +97,7 @@ def compute(task: Task) -> Point:
     """Compute a point, on one thread, since the other cores have points of their own."""
     point = Point(task.protocol, task.value)
     try:
-        with threadpool_limits(1):
+        with threadpool_limits(1), progress("", enabled=False):
             device, uses, epsilon, total = _settings(task)
             optimum = None
             if task.protocol == OPTIMAL:
@@ -102,6 +106,9 @@ def compute(task: Task) -> Point:
             else:
                 strategy = within_budget(task.protocol, device, uses)
                 point = replace(point, analytic=evaluate(strategy, device).success)
+            if str(total) and not task.shots:
+                strategy = strategy if optimum is None else optimum.strategy
+                point = replace(point, noisy=exact_under(strategy, device, total).success)
             if task.shots:
                 strategy = strategy if optimum is None else optimum.strategy
                 seed = int(task.key, 16)

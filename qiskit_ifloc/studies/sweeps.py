@@ -4,7 +4,7 @@ import contextlib
 import os
 import time
 from collections.abc import Generator, Iterable
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +29,8 @@ _STARTUP = 4.0
 """Seconds that worker processes take to import the libraries; shorter sweeps do without them."""
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+Points = Generator[tuple[int, Point], None, None]
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,7 +106,7 @@ def sweep(
         values: The values of the parameter.
         uses: The budget of uses, which each protocol fills as far as it can.
         epsilon: The background allowed to ``"optimal"``.
-        shots: The shots for each hypothesis; 0 runs nothing.
+        shots: The shots for each hypothesis; 0 gives the exact values alone, under any noise too.
         seed: The same seed gives the same numbers, however the work is split.
         noise_model: Noise for every run, as in :func:`~qiskit_ifloc.run`.
         executor: Any executor, such as a Dask client's. By default, the local cores.
@@ -115,7 +117,7 @@ def sweep(
     names = [
         _checks.choice("protocol", name, (*PROTOCOLS, OPTIMAL)) for name in dict.fromkeys(listed)
     ]
-    points = _checked_values(device, parameter, values, shots)
+    points = _checked_values(device, parameter, values)
     if not names or not points:
         raise ValueError("A sweep needs at least one protocol and one value.")
     shared = (
@@ -144,45 +146,64 @@ def sweep(
     return Sweep(parameter, tuple(point for point in found.values() if point is not None))
 
 
-def _checked_values(
-    device: Device, parameter: str, values: Iterable[float], shots: int
-) -> list[float]:
+def _checked_values(device: Device, parameter: str, values: Iterable[float]) -> list[float]:
     _checks.choice("parameter", parameter, sweep_points.PARAMETERS)
     if parameter in sweep_points.DEVICE_PARAMETERS and parameter not in device._adjustable:
         raise ValueError(f"Only a multipath device has {parameter} to vary: sweep uses or noise.")
-    if parameter in sweep_points.NOISES and not shots:
-        raise ValueError("Noise acts only on a run: give a sweep of noise some shots.")
     reals = dict.fromkeys(_checks.real(f"Each value of {parameter}", value) for value in values)
     whole = parameter in sweep_points.WHOLE
     return [int(value) if whole and value.is_integer() else value for value in reals]
 
 
-def _locally(tasks: dict[int, Task]) -> Generator[tuple[int, Point], None, None]:
+def _locally(tasks: dict[int, Task]) -> Points:
     """Work in this process until the rest is clearly worth starting a process on each core."""
     waiting, started = dict(tasks), time.monotonic()
     for done, index in enumerate(tasks):
         elapsed = time.monotonic() - started
         worthwhile = done and min(elapsed, elapsed / done * len(waiting) / 2) > _STARTUP / 2
         if worthwhile and min(len(waiting), loky.cpu_count()) > 1:
-            # The timeout ends idle workers, should this process be killed before it can.
-            workers = min(len(waiting), loky.cpu_count())
-            pool = loky.ProcessPoolExecutor(workers, timeout=10, env=_ONE_THREAD)
-            try:
-                yield from _through(pool, waiting)
-            finally:
-                pool.shutdown(kill_workers=True)
+            yield from _in_workers(waiting)
             return
         yield index, compute(waiting.pop(index))
 
 
-def _through(
-    executor: Executor, tasks: dict[int, Task]
-) -> Generator[tuple[int, Point], None, None]:
-    futures = {executor.submit(compute, task): index for index, task in tasks.items()}
+def _in_workers(tasks: dict[int, Task]) -> Points:
+    """Give each core a pool of its own: a worker that dies takes its whole pool with it."""
+    waiting = list(tasks)
+    running: dict[Future[Point], tuple[int, loky.ProcessPoolExecutor]] = {}
+    idle: list[loky.ProcessPoolExecutor] = []
     try:
+        while waiting or running:
+            while waiting and len(running) < loky.cpu_count():
+                # The timeout ends an idle worker, should this process be killed before it can.
+                pool = (
+                    idle.pop() if idle else loky.ProcessPoolExecutor(1, timeout=10, env=_ONE_THREAD)
+                )
+                index = waiting.pop(0)
+                running[pool.submit(compute, tasks[index])] = index, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index, pool = running.pop(future)
+                error = future.exception()
+                idle += [pool] * (not isinstance(error, BrokenExecutor))
+                yield index, future.result() if error is None else tasks[index].failed(error)
+    finally:
+        for pool in [*idle, *(pool for _, pool in running.values())]:
+            pool.shutdown(kill_workers=True)
+
+
+def _through(executor: Executor, tasks: dict[int, Task]) -> Points:
+    """Use the user's executor. If it breaks, our own workers take over what it left."""
+    futures, left = {}, dict(tasks)
+    try:
+        with contextlib.suppress(BrokenExecutor):
+            for index, task in tasks.items():
+                futures[executor.submit(compute, task)] = index
         for future in as_completed(futures):
             index, error = futures[future], future.exception()
-            yield index, future.result() if error is None else tasks[index].failed(error)
+            if not isinstance(error, BrokenExecutor):
+                task = left.pop(index)
+                yield index, future.result() if error is None else task.failed(error)
     finally:
         for future in futures:
             future.cancel()
+    yield from _in_workers(left)

@@ -1,14 +1,16 @@
 import csv
+import os
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 
+import loky
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, protocols, theory
-from qiskit_ifloc.studies import compare, crossover, sweep, sweeps
+from qiskit_ifloc.studies import compare, crossover, sweep, sweep_points, sweeps
 
 RAIL = Device.multipath(2, reference_rail=True)
 
@@ -174,3 +176,31 @@ def test_one_failing_point_does_not_end_the_rest():
 def test_a_bad_sweep_is_refused(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         sweep(*arguments)
+
+
+def deadly(task):
+    if task.value == 3:
+        os._exit(1)
+    return sweep_points.compute(task)
+
+
+def test_a_worker_that_dies_costs_only_its_own_point(monkeypatch):
+    monkeypatch.setattr(sweeps, "compute", deadly)
+    with loky.ProcessPoolExecutor(1) as pool:
+        found = sweep("multiport", RAIL, "paths", [2, 3, 4], shots=0, executor=pool)
+    assert [point.analytic for point in found.points] == pytest.approx([1 / 8, None, 9 / 64])
+    assert "terminated" in found.points[1].error
+
+
+@pytest.mark.parametrize("kind", ["phase_drift", "propagation_loss", "depolarizing"])
+def test_noise_without_shots_gives_the_exact_noisy_values(kind):
+    device = Device.multipath(3)
+    noise = getattr(ifl.noise, kind)(0.1)
+    expected = ifl.run(protocols.multiport(device), device, None, noise, 10).success
+    assert abs(expected.noisy - expected.expected) > 1e-4
+    (given,) = sweep("multiport", device, "uses", [1], shots=0, noise_model=noise).points
+    (varied,) = sweep("multiport", device, kind, [0.1], shots=0).points
+    ranking = compare(device, 1, shots=0, noise_model=noise)
+    (entry,) = (each for each in ranking.entries if each.name == "multiport")
+    assert [given.noisy, varied.noisy, entry.noisy] == pytest.approx([expected.noisy] * 3)
+    assert f"{expected.noisy:.6f}" in str(ranking)
