@@ -5,7 +5,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Context
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
@@ -14,14 +14,17 @@ from qiskit_ifloc.storage.disk import write_bytes
 
 
 def show(
+    context: Context,
     file: Annotated[Path, Argument(help="A saved file, or a device as CSV or .npz.")],
     plot: shared.Plot = None,
     json: shared.Json = False,
+    by_use: shared.ByUse = False,
 ) -> None:
     """Print or plot a file, and recheck any certificate in it."""
     output, thing = Output(json, plot=plot), ifl.load(file)
+    extras = shared.extras(context, thing)
     if not hasattr(thing, "recheck"):
-        output.deliver(thing)
+        output.deliver(thing, **extras)
         return
     holds = thing.recheck()
     output.deliver(thing, recheck=holds)

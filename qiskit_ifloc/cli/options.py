@@ -31,6 +31,8 @@ Noise = Annotated[
 ]
 Epsilon = Annotated[float | None, Option(help="The probability of a false report to tolerate.")]
 
+ByUse = Annotated[bool, Option("--by-use", help="Also show in which use photons were destroyed.")]
+
 Out = Annotated[Path | None, Option(help="Save it to this JSON file.")]
 Plot = Annotated[Path | None, Option(help="Save a picture to this PNG, SVG or PDF file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
@@ -95,6 +97,14 @@ def noise_from(terms: list[str] | None) -> Any:
         build = getattr(ifl.noise, kind.replace("-", "_"))
         found.append(build(parsed(value, float, "--noise", f"{kind}=0.01")))
     return sum(found)
+
+
+def extras(context: typer.Context, thing: Any) -> dict[str, Any]:
+    """Return the further tables that were asked of a result."""
+    wanted = given(context, "by_use")
+    if wanted and not hasattr(thing, "by_use"):
+        raise ValueError(f"Only the result of a run has {flag(next(iter(wanted)))}: drop it.")
+    return {"by_use": thing.by_use()} if wanted else {}
 
 
 def parsed(text: str, kind: type, option: str, example: str) -> Any:

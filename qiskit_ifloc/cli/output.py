@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import qiskit_ifloc as ifl
+from qiskit_ifloc._display import Displayed
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import RATES
 from qiskit_ifloc.storage.disk import check_writable, write_bytes
@@ -83,7 +84,12 @@ class Output:
 
     def deliver(self, thing: Any, **extra: Any) -> None:
         """Print first, so that a file that cannot be written loses nothing."""
-        print(json.dumps(jsonable(thing) | extra, allow_nan=False) if self.as_json else thing)
+        if self.as_json:
+            print(json.dumps(jsonable(thing) | jsonable(extra), allow_nan=False))
+        else:
+            print(
+                thing, *(each for each in extra.values() if isinstance(each, Displayed)), sep="\n\n"
+            )
         if self.out is not None:
             ifl.save(thing, self.out)
             print(f"Saved {self.out}", file=sys.stderr)

@@ -74,11 +74,14 @@ def run(
     out: shared.Out = None,
     plot: shared.Plot = None,
     json: shared.Json = False,
+    by_use: shared.ByUse = False,
 ) -> None:
     """Run a strategy, and print the sampled rates beside the analytic ones."""
     output = Output(json, out, plot)
-    if dry_run and given(context, "out", "job_file") | ({"noise": noise} if noise else {}):
-        raise ValueError("A dry run submits nothing: drop --out, --job-file and --noise.")
+    if dry_run and given(context, "out", "job_file", "by_use") | (
+        {"noise": noise} if noise else {}
+    ):
+        raise ValueError("A dry run submits nothing: drop --out, --job-file, --by-use and --noise.")
     if backend in (None, "aer") and (dry_run or export):
         raise ValueError("--dry-run and --export need a backend, such as --backend fake_kingston.")
     hardware = ifl.execution.HardwareOptions(dynamic=dynamic, **given(context, *_HARDWARE_OPTIONS))
@@ -94,8 +97,10 @@ def run(
     if dry_run:
         product: Any = ifl.execution.dry_run(strategy, chosen, str(backend), **settings)
     else:
-        product = ifl.run(strategy, chosen, backend, noise_model, job_file=job_file, **settings)
-    output.deliver(product)
+        product = ifl.run(
+            strategy, chosen, backend, noise_model, job_file=job_file, by_use=by_use, **settings
+        )
+    output.deliver(product, **shared.extras(context, product))
     if export is not None:
         written = ifl.io.export_circuits(product.circuits, export)
         print(f"Saved {len(written)} files in {export}", file=sys.stderr)

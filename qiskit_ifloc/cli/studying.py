@@ -16,7 +16,9 @@ from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.storage.disk import check_writable
 
 Budget = Annotated[int, Option(help="The budget of uses.")]
-Shots = Annotated[int, Option(help="The shots for each hypothesis; 0 runs nothing.")]
+Shots = Annotated[
+    int, Option(help="The shots for each hypothesis; 0 gives the exact values alone.")
+]
 
 
 def compare(

@@ -21,6 +21,7 @@ __all__ = [
     "depolarizing",
     "detector_inefficiency",
     "finite_extinction",
+    "mode_mismatch",
     "phase_drift",
     "propagation_loss",
     "readout_error",
@@ -34,14 +35,15 @@ class Noise:
 
     _terms: tuple[tuple[str, float], ...] = ()
     _model: "NoiseModel | None" = None
+    _pairs: tuple[tuple[int, ...], ...] | None = None
+    """The coupling map of the user's ``AerSimulator``."""
 
     def __add__(self, other: "Noise | NoiseModel") -> "Noise":
         other = as_noise(other)
         if self._model is not None and other._model is not None:
             raise ValueError("Two NoiseModels cannot be added: put all their errors in one.")
-        return Noise(
-            self._terms + other._terms, other._model if self._model is None else self._model
-        )
+        model = other._model if self._model is None else self._model
+        return Noise(self._terms + other._terms, model, self._pairs or other._pairs)
 
     def __radd__(self, other: "NoiseModel | int") -> "Noise":
         return self if isinstance(other, int) and other == 0 else self + other
@@ -50,6 +52,8 @@ class Noise:
         terms = [f"{kind.replace('_', ' ')} {value:.12g}" for kind, value in sorted(self._terms)]
         if self._model is not None:
             terms.append(f"NoiseModel {_fingerprint(self._model)}")
+        if self._pairs is not None:
+            terms.append(f"coupling map {_digest(repr(self._pairs))}")
         return ", ".join(terms)
 
     def __repr__(self) -> str:
@@ -60,6 +64,8 @@ class Noise:
         values = [value for name, value in self._terms if name == kind]
         if kind == "phase_drift":
             return math.hypot(*values)
+        if kind == "mode_mismatch":
+            return math.prod(values)
         if kind == "splitting_error":
             return sum(values)
         if kind == "readout_error":
@@ -84,7 +90,11 @@ def _fingerprint(model: "NoiseModel") -> str:
     """Return a short digest that equal models share."""
     errors = model.to_dict(serializable=True)["errors"]
     parts = sorted(repr({k: v for k, v in error.items() if k != "id"}) for error in errors)
-    return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
+    return _digest("".join(parts))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 def _chance(kind: str, probability: float) -> Noise:
@@ -99,6 +109,14 @@ def propagation_loss(probability: float) -> Noise:
 def phase_drift(deviation: float) -> Noise:
     """Give each mode, in each use, a Gaussian phase with this standard deviation in radians."""
     return Noise((("phase_drift", _checks.real("phase_drift", deviation, 0)),))
+
+
+def mode_mismatch(visibility: float) -> Noise:
+    """Let the modes overlap imperfectly, so that two of them interfere with this visibility.
+
+    In each use, the coherence between any two modes shrinks by it. A visibility of 1 is perfect.
+    """
+    return Noise((("mode_mismatch", _checks.probability("visibility", visibility)),))
 
 
 def splitting_error(angle: float) -> Noise:

@@ -13,7 +13,7 @@ from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.results.experiment import MAX_HYPOTHESES, MAX_SHOTS, checked_seed
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.simulation.simulate import simulate
-from qiskit_ifloc.execution.venue import where_to_run
+from qiskit_ifloc.execution.venue import seed_for, where_to_run
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
 
@@ -34,6 +34,7 @@ def run(
     hardware: HardwareOptions | None = None,
     job_file: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    by_use: bool = False,
 ) -> Result:
     """Run a strategy under every hypothesis, and on the empty device.
 
@@ -51,6 +52,8 @@ def run(
         job_file: Where to record the submitted jobs, for :func:`~.execution.fetch`. A run on
             IBM's service picks a name in the current folder by default.
         progress: Show a bar on standard error if the run is slow.
+        by_use: Record in which use a photon is absorbed or lost, for ``result.by_use()``. A backend
+            always does.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -59,14 +62,21 @@ def run(
         >>> result.agrees, result.verdict.passed, result.false_report.value
         (True, True, 0.0)
     """
-    settings = _settings(strategy, device, shots, seed, encoding, max_hypotheses)
+    settings = _settings(strategy, device, shots, seed_for(backend, seed), encoding, max_hypotheses)
     found, noise = where_to_run(backend, noise_model)
     if found is None:
         if hardware not in (None, HardwareOptions()) or job_file is not None:
             raise ValueError(
                 "Hardware options and job files need a backend: name one, or drop them."
             )
-        return simulate(strategy, device, noise, show_progress=progress, **settings)
+        return simulate(
+            strategy,
+            device,
+            noise,
+            by_use=_checks.boolean("by_use", by_use),
+            show_progress=progress,
+            **settings,
+        )
     plan = make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
     return execute(plan, job_file, progress)
 
@@ -83,7 +93,7 @@ def dry_run(
     hardware: HardwareOptions | None = None,
 ) -> Plan:
     """Transpile for a backend as :func:`run` would, and submit nothing."""
-    settings = _settings(strategy, device, shots, seed, encoding, max_hypotheses)
+    settings = _settings(strategy, device, shots, seed_for(backend, seed), encoding, max_hypotheses)
     found, _ = where_to_run(backend, None)
     if found is None:
         raise ValueError("A dry run needs a backend, such as 'fake_kingston'.")

@@ -1,5 +1,8 @@
 """Where a run takes place: on Aer under some noise, or on a backend."""
 
+import warnings
+from dataclasses import replace
+
 from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
@@ -16,7 +19,29 @@ def where_to_run(
     if backend is None or backend == "aer":
         return None, noise
     if isinstance(backend, AerSimulator) and "kraus" in backend.target.operation_names:
-        return None, noise + as_noise(backend.options.noise_model)
+        return None, noise + _noise_of(backend)
     if noise_model is not None:
         raise ValueError("A backend has its own noise: give either backend or noise_model.")
     return find_backend(backend), noise
+
+
+def seed_for(backend: BackendV2 | str | None, seed: int | None) -> int | None:
+    """Return the seed that was given, or else the one that a simulator was built with."""
+    own = getattr(getattr(backend, "options", None), "seed_simulator", None)
+    return own if seed is None else seed
+
+
+def _noise_of(simulator: AerSimulator) -> Noise:
+    """Take over a simulator's noise and coupling map, and warn of the options that are not used."""
+    usual, given = vars(AerSimulator._default_options()), vars(simulator.options)
+    changed = {name for name in usual if given.get(name) != usual[name]}
+    changed |= simulator._options_configuration.keys() - {"n_qubits", "description"}
+    if unused := sorted(changed - {"noise_model", "seed_simulator", "coupling_map"}):
+        warnings.warn(
+            f"Of an AerSimulator, only the noise model, coupling map and seed are used, and not "
+            f"{', '.join(unused)}: to have those, run the circuits of to_circuit on it.",
+            stacklevel=4,
+        )
+    coupling = simulator.coupling_map
+    pairs = None if coupling is None else tuple(sorted(coupling.get_edges()))
+    return replace(as_noise(simulator.options.noise_model), _pairs=pairs)

@@ -1,6 +1,7 @@
 """The exact outcome probabilities of a strategy on a device."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc._progress import progress
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Outcome
 from qiskit_ifloc.model.propagation import Photon
+from qiskit_ifloc.model.steps import Encounter
 from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import Strategy, check_fit
 
@@ -128,7 +131,8 @@ class _ShiftedRows(Evaluation):
     def __init__(self, strategy: Strategy, device: Device) -> None:
         vars(self).update(strategy=strategy, device=device)
         self._first, self._empty = (
-            _propagated(strategy, device, case, self._columns) for case in ((0,), EMPTY)
+            _propagated(strategy, device, case, self._columns)
+            for case in _watched([(0,), EMPTY], strategy)
         )
 
     def _row(self, case: Any) -> np.ndarray:
@@ -161,9 +165,14 @@ def check_size(strategy: Strategy, device: Device) -> None:
         check_table(strategy, device)
 
 
+def table_fits(strategy: Strategy, device: Device) -> bool:
+    """Whether the whole outcome table is within the limit."""
+    return len(device.hypotheses) * max(len(strategy.reports), device.modes) <= MAX_TABLE
+
+
 def check_table(strategy: Strategy, device: Device) -> None:
     """Refuse an outcome table that is too large."""
-    if len(device.hypotheses) * max(len(strategy.reports), device.modes) > MAX_TABLE:
+    if not table_fits(strategy, device):
         raise ValueError(
             f"{device._summary()} is too large to evaluate or simulate: hypotheses × modes, and "
             f"hypotheses × reports, must stay under {MAX_TABLE:,}, so use fewer paths or absorbers."
@@ -188,9 +197,43 @@ def evaluate(strategy: Strategy, device: Device) -> Evaluation:
     if device._slots is not None:
         table = _paired_with_combs(strategy, device, columns)
     else:
-        table = np.array([_propagated(strategy, device, case, columns) for case in device._cases()])
+        table = np.array(
+            [
+                _propagated(strategy, device, case, columns)
+                for case in _watched(device._cases(), strategy)
+            ]
+        )
     table.flags.writeable = False
     return Evaluation(strategy, device, table)
+
+
+def destroyed_by_use(strategy: Strategy, device: Device) -> np.ndarray:
+    """Return the chances to be absorbed and lost, indexed (which, use, hypothesis).
+
+    One hypothesis stands for all where they are alike.
+    """
+    cases = device.hypotheses[: 1 if _rows_are_shifts(strategy, device) else None]
+    columns = Columns(strategy.reports, device)
+    ends = [columns[Outcome.ABSORBED], columns[Outcome.LOST]]
+    so_far = np.zeros((2, max(1, strategy.uses), len(cases)))
+    for index, case in enumerate(_watched(cases, strategy)):
+        photon, use = Photon(device, case, columns, strategy._shapes[0].modes), 0
+        for step in strategy.steps:
+            photon.advance(step)
+            so_far[:, min(use, strategy.uses - 1), index] = photon.ended[ends]
+            use += isinstance(step, Encounter)
+    return np.diff(so_far, axis=1, prepend=0)
+
+
+def _watched(cases: Sequence[Hypothesis], strategy: Strategy) -> Iterator[Hypothesis]:
+    """Yield the cases, with a progress bar if they may take seconds."""
+    if len(cases) * len(strategy.steps) * (1000 + max(strategy._shapes).size) < 2e7:
+        yield from cases
+        return
+    with progress("Evaluating", len(cases)) as advance:
+        for case in cases:
+            yield case
+            advance()
 
 
 def _propagated(

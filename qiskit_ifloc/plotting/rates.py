@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from qiskit_ifloc.plotting import style
 from qiskit_ifloc.plotting.shapes import Estimate
@@ -43,6 +44,21 @@ def paint_rates(
     style.name_ticks(ax.xaxis, list(sampled))
     ax.set_ylim(top=1.35 * ax.get_ylim()[1])
     style.legend(ax, loc="upper left", ncols=2)
+    return ax
+
+
+def paint_by_use(
+    ax: Axes | None, sampled: Mapping[str, Sequence[Estimate]], exact: Mapping[str, Sequence[float]]
+) -> Axes:
+    """Plot named series of rates against the use."""
+    ax = style.axes(ax, "use", "probability", "lines: exact; markers: sampled (95%)")
+    for (name, rates), look in zip(sampled.items(), style.series(), strict=False):
+        uses = range(1, len(rates) + 1)
+        ax.plot(uses, exact[name], look["linestyle"], color=look["color"])
+        ax.errorbar(uses, *intervals(rates), **{**look, "linestyle": ""}, capsize=3, label=name)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set_ylim(bottom=0)
+    style.legend(ax)
     return ax
 
 

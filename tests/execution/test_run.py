@@ -56,8 +56,9 @@ def test_disagreement_is_said_plainly():
 def test_shots_are_independent_across_hypotheses_and_seeds(shot_by_shot, monkeypatch):
     # The photon meets a perfect mirror image of itself in every case, so all counts share one law.
     if shot_by_shot:
+        reused = Style(flags="reuse")
         monkeypatch.setattr(
-            aer, "_cheapest", lambda s, d, *_: aer.Apparatus(s, d, Style(flags="reuse"))
+            aer, "_forms", lambda a, *_: [(aer.Apparatus(a.strategy, a.device, reused), False)]
         )
     device = Device.multipath(2, absorber_amplitude=1)
     steps = [model.Rotation(0, 1, np.pi / 4), model.Encounter(), model.Detect({0: (0,)})]
@@ -124,10 +125,11 @@ def test_wide_registers_run(paths, encoding):
 
 def test_a_long_wide_circuit_falls_back_to_single_shots():
     device = Device.multipath(7, 1, True, 0.98)
+    options = {"shots": 150, "seed": 1, "encoding": "one_hot", "max_hypotheses": 2}
     result = ifl.run(
-        protocols.scan(device, 30), device, shots=150, seed=1, encoding="one_hot", max_hypotheses=2
+        protocols.scan(device, 30), device, None, ifl.noise.phase_drift(1e-3), **options
     )
-    assert result.circuits[0].num_qubits == 9
+    assert result.circuits[0].num_qubits <= 10 and result.success.noisy is None
     assert result.agrees
 
 

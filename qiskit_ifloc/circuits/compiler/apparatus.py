@@ -66,6 +66,7 @@ class Style:
             reach them, and mixes up to signs on parked light.
         spread: Replace multiports by spreaders, if only their first column matters. A layered
             strategy always gets this.
+        coherence: What each use leaves of the coherence between any two modes.
     """
 
     encoding: str = "binary"
@@ -74,7 +75,7 @@ class Style:
     dynamic: bool = False
     reachable: bool = False
     spread: bool = False
-    phase_drift: float = 0.0
+    coherence: float = 1.0
     dark_counts: float = 0.0
 
 
@@ -125,11 +126,6 @@ class Apparatus:
         return self._write(self.device._cases()[0], None)
 
     @property
-    def num_operations(self) -> int:
-        """The number of instructions in a circuit, before it is transpiled."""
-        return self._draft[0].num_operations
-
-    @property
     def num_qubits(self) -> int:
         """The width of every circuit, known before any matrix is built."""
         return self._draft[0].num_qubits
@@ -168,6 +164,7 @@ class Apparatus:
         for index, step in self._steps():
             if isinstance(step, model.Encounter):
                 self._encounter(ledger, index, step, absorbers[self._parkings[index]])
+                ledger.use = min(ledger.use + 1, self.strategy.uses)
             elif isinstance(step, model.Measure):
                 measured, readings = self._measure(ledger, index, step)
             elif isinstance(step, model.Detect) and step.layer is not None:
@@ -176,7 +173,7 @@ class Apparatus:
             else:
                 self._step(ledger, index, step)
         fields = (*ledger.close(), ledger.measure_at_end(measured, readings))
-        return ledger, Decoder(fields, self._dark_counts(ledger))
+        return ledger, Decoder(fields, self._dark_counts(ledger), ledger.uses)
 
     @cached_property
     def _parkings(self) -> dict[int, Parking]:
@@ -297,11 +294,9 @@ class Apparatus:
         if loss is not None:
             ledger.halt(loss, register[: loss.encoding.num_qubits], Outcome.LOST, encounter=True)
         ledger.halt(absorber, register, Outcome.ABSORBED, encounter=True)
-        if deviation := self.style.phase_drift:
+        if (kept := self.style.coherence) < 1:
             vetoes = len(ledger.bypassed)
-            build = partial(
-                imperfections.phase_drift, self.encoding, parking.is_parked, deviation, vetoes
-            )
+            build = partial(imperfections.dephasing, self.encoding, parking.is_parked, kept, vetoes)
             ledger.append(self._once((parking, vetoes), build), register + ledger.bypassed)
         ledger.append(reveal, ledger.path + memory)
 
@@ -366,7 +361,7 @@ class Apparatus:
         clicks = self._once(
             "dark",
             lambda: imperfections.dark_counts(
-                self.style.dark_counts, reports, self.style.flags == "events"
+                self.style.dark_counts, reports, self.style.flags is not None
             ),
         )
         qubits = ledger.register("dark_count", clicks.num_qubits)

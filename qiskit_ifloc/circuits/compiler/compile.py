@@ -1,6 +1,8 @@
 """From a strategy to a circuit, and from its counts back to outcomes."""
 
+import re
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -36,12 +38,43 @@ def to_circuit(
 
 
 def decode(
-    counts: Mapping[str, float] | Mapping[int, float],
+    counts: Mapping[Any, float],
     strategy: Strategy,
     device: Device,
     encoding: str = "binary",
 ) -> dict[Reading, float]:
-    """Add up the counts, or the probabilities, of a circuit from :func:`to_circuit` by outcome."""
+    """Add up the counts, or the probabilities, of a circuit from :func:`to_circuit` by outcome.
+
+    A key is a string of bits, with or without spaces, a string in hexadecimal, or a number.
+    """
     decoder = Apparatus(strategy, device, Style(encoding)).decoder
+    if not isinstance(counts, Mapping):
+        raise ValueError("decode takes the counts of one circuit: a mapping from bits to a number.")
+    if getattr(counts, "decoder", decoder) != decoder:
+        raise ValueError(
+            "These counts are from another circuit than to_circuit gives for this strategy, device "
+            "and encoding: read them from the result's table."
+        )
+    values: dict[int, float] = {}
+    for key, count in counts.items():
+        value = _value(key, decoder.width)
+        values[value] = values.get(value, 0) + count
     columns = Columns(strategy.reports, device)
-    return dict(zip(columns.outcomes, decoder.tabulate([counts], columns)[0].tolist(), strict=True))
+    return dict(zip(columns.outcomes, decoder.tabulate([values], columns)[0].tolist(), strict=True))
+
+
+def _value(key: Any, width: int) -> int:
+    text = "".join(key.split()).lower().replace("_", "") if isinstance(key, str) else ""
+    if re.fullmatch("[01]+", text):
+        value, fits = int(text, 2), len(text) == width
+    elif re.fullmatch("0x[0-9a-f]+|0b[01]+", text) or (isinstance(key, Integral) and int(key) >= 0):
+        value = int(text, 0) if text else int(key)
+        fits = value < 2**width
+    else:
+        raise ValueError(f"{key!r} is no measured value: give bits such as '010', '0x2' or 2.")
+    if not fits:
+        raise ValueError(
+            f"The key {key!r} does not fit the {width} bits of this circuit: give the strategy, "
+            "device and encoding that it was built with, and add no measurements to it."
+        )
+    return value

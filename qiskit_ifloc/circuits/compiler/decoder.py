@@ -1,7 +1,7 @@
 """From measured bits to outcomes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,12 @@ from qiskit_ifloc.model.outcomes import Columns
 Reading = Hypothesis | Outcome
 
 
+class Histogram(dict[str, int]):
+    """The counts of a result, which remember what their bits mean."""
+
+    decoder: Any = None
+
+
 class Field(NamedTuple):
     """Some adjacent classical bits, and the outcome that each of their values stands for."""
 
@@ -20,8 +26,11 @@ class Field(NamedTuple):
     width: int
     readings: Mapping[int, Reading]
 
+    def value(self, bits: int) -> int:
+        return bits >> self.offset & (1 << self.width) - 1
+
     def read(self, bits: int) -> Reading | None:
-        return self.readings.get(bits >> self.offset & (1 << self.width) - 1)
+        return self.readings.get(self.value(bits))
 
 
 @dataclass(frozen=True)
@@ -31,13 +40,25 @@ class Decoder:
     Attributes:
         fields: The flags, by precedence, and last the final measurement.
         dark_counts: A false click, which counts only if the run was otherwise inconclusive.
+        uses: The use of each event, by its field's place and its value; empty for sticky flags.
     """
 
     fields: tuple[Field, ...]
     dark_counts: Field | None = None
+    uses: Mapping[tuple[int, int], int] = field(default_factory=dict, compare=False)
+
+    @property
+    def width(self) -> int:
+        """The number of bits."""
+        return max(each.offset + each.width for each in (*self.fields, self.dark_counts) if each)
+
+    def use(self, bits: int) -> int | None:
+        """Return the use in which a run ended early."""
+        events = ((place, each.value(bits)) for place, each in enumerate(self.fields))
+        return next((self.uses[event] for event in events if event in self.uses), None)
 
     def __call__(self, bits: int) -> Reading:
-        readings = (field.read(bits) for field in self.fields)
+        readings = (each.read(bits) for each in self.fields)
         outcome = next((reading for reading in readings if reading is not None), Outcome.INVALID)
         if outcome is Outcome.BRIGHT and self.dark_counts:
             click = self.dark_counts.read(bits)

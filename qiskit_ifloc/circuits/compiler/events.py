@@ -71,6 +71,7 @@ class EventLedger(Ledger):
         self._count(self._events, instruction, on, vetoes)
         self._bypasses.flip(vetoes[-1:])
         self._readings[self._events.count] = outcome
+        self.uses[0, self._events.count] = self.use
 
     def bypass(self, herald: Flagged) -> None:
         self._count(self._bypasses, herald, self.path, [])

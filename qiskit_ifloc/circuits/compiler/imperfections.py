@@ -13,10 +13,10 @@ from qiskit_ifloc.circuits.instructions.isometry import IsometryGate
 _MAX_DRIFT_QUBITS = 5
 
 
-def phase_drift(
-    encoding: Encoding, parked: np.ndarray, deviation: float, vetoes: int
+def dephasing(
+    encoding: Encoding, parked: np.ndarray, coherence: float, vetoes: int
 ) -> QuantumCircuit:
-    """Give each mode its own Gaussian phase: every coherence shrinks by exp(−deviation²).
+    """Shrink the coherence between any two modes by one factor.
 
     The qubits are the layers', the path's and the vetoes. ``parked`` says which layers are on the
     rail, where all paths share one phase.
@@ -28,21 +28,21 @@ def phase_drift(
     width = 1 if one_hot else len(paths)
     if len(layers) + width + vetoes > _MAX_DRIFT_QUBITS:
         raise ValueError(
-            f"Phase drift is simulated here for up to "
+            "Phase drift and mode mismatch are simulated here for up to "
             f"{2 ** (_MAX_DRIFT_QUBITS - vetoes - len(layers))} modes: use fewer paths."
         )
-    values, kept = np.arange(2**width)[:, np.newaxis], np.exp(-(deviation**2) / (1 + one_hot))
+    values, kept = np.arange(2**width)[:, np.newaxis], coherence ** (1 / (1 + one_hot))
     groups = [([*layers, *paths], np.where(parked, -1, values))]
     if one_hot:
         groups = [([*layers, qubit], values * ~parked) for qubit in paths]
         groups += [(layers, parked)] * bool(layers)
     for qubits, labels in groups:
-        kraus = _dephasing(labels.ravel(), kept, vetoes)
+        kraus = _between_labels(labels.ravel(), kept, vetoes)
         circuit.append(kraus, [*qubits, *range(paths[-1] + 1, circuit.num_qubits)])
     return circuit
 
 
-def _dephasing(labels: np.ndarray, kept: float, vetoes: int) -> Instruction:
+def _between_labels(labels: np.ndarray, kept: float, vetoes: int) -> Instruction:
     """Shrink the coherence between basis states of different labels, unless a veto is 1."""
     size = len(labels) << vetoes
     rows = (np.pad(labels == label, (0, size - len(labels))) for label in np.unique(labels))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import IfElseOp, Instruction, Measure, Reset
+from qiskit.circuit import CircuitInstruction, IfElseOp, Instruction, Measure, Reset
 from qiskit.circuit.library import CXGate
 
 from qiskit_ifloc.circuits.compiler.decoder import Field, Reading
@@ -21,14 +21,22 @@ FlagUse = Literal["fresh", "reuse", "reset"]
 
 
 class Ledger(ABC):
-    """A circuit under construction, whose registers grow as flags are needed."""
+    """A circuit under construction, whose registers grow as flags are needed.
+
+    Attributes:
+        use: The use, counted from 1, to which an event now belongs.
+        uses: The use of each event that is recorded apart, by its field's place and its value.
+    """
 
     def __init__(self, path_qubits: int, wire: Wirer) -> None:
         self._wire = wire
         self._sizes: Counter[str] = Counter()
         self._operations: list[tuple[Instruction, Sequence[Wire], Sequence[int]]] = []
         self._pending: list[tuple[Wire, int]] = []
+        self._flattened: dict[int, tuple[QuantumCircuit, list[tuple[Instruction, list[int]]]]] = {}
         self._bits = 0
+        self.use = 1
+        self.uses: dict[tuple[int, int], int] = {}
         self._bypassed: list[Wire] = []
         self._fields: list[Field] = []
         self.path = self.register("path", path_qubits)
@@ -47,10 +55,6 @@ class Ledger(ABC):
         return self._sizes.total()
 
     @property
-    def num_operations(self) -> int:
-        return len(self._operations)
-
-    @property
     def bypassed(self) -> list[Wire]:
         """The qubit, if any, that is 1 for a photon that skips the encounters."""
         return self._bypassed
@@ -59,9 +63,14 @@ class Ledger(ABC):
         if isinstance(operation, Instruction):
             self._operations.append((operation, qubits, ()))
             return
-        for item in operation.data:
-            wires = [qubits[operation.find_bit(qubit).index] for qubit in item.qubits]
-            self.append(item.operation, wires)
+        if id(operation) not in self._flattened:
+            index = {qubit: n for n, qubit in enumerate(operation.qubits)}
+            items = [
+                (item.operation, [index[qubit] for qubit in item.qubits]) for item in operation
+            ]
+            self._flattened[id(operation)] = operation, items
+        for gate, places in self._flattened[id(operation)][1]:
+            self._operations.append((gate, [qubits[n] for n in places], ()))
 
     def measure_at_end(self, qubits: Sequence[Wire], readings: Mapping[int, Reading]) -> Field:
         field = Field(self._bits, len(qubits), readings)
@@ -90,15 +99,18 @@ class Ledger(ABC):
         bits = ClassicalRegister(self._bits, "outcome")
         circuit = QuantumCircuit(*registers.values(), bits, name=name)
         last = [(Measure(), [qubit], [bit]) for qubit, bit in self._pending]
+        by_wire = {
+            (label, n): qubit for label in registers for n, qubit in enumerate(registers[label])
+        }
         for operation, wires, places in [*self._operations, *last]:
-            qubits = [registers[label][index] for label, index in wires]
+            qubits = [by_wire[wire] for wire in wires]
             clbits = [bits[place] for place in places]
             if places and operation.name != "measure":  # the bit is a condition
                 body = QuantumCircuit(qubits, clbits)
                 body.append(operation, qubits)
                 circuit.append(IfElseOp((clbits[0], 0), body), qubits, clbits)
             else:
-                circuit.append(operation, qubits, clbits, copy=False)
+                circuit._append(CircuitInstruction(operation, qubits, clbits))
         return circuit
 
 
@@ -193,6 +205,7 @@ class MeasuredLedger(Ledger):
         qubits = [*on, *flag, *vetoes, *environment]
         self._operations.append((wired, qubits, self._condition * encounter))
         self._give_back(environment)
+        self.uses[len(self._fields), 1] = self.use
         if self._flags == "fresh":
             self._fields.append(self.measure_at_end(flag, {1: outcome}))
             return

@@ -20,14 +20,8 @@ from qiskit_ifloc.execution.hardware import lowering, samplers
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.results.experiment import MAX_SHOTS, checked_seed, circuit_seeds
-from qiskit_ifloc.execution.simulation import gate_noise
-from qiskit_ifloc.execution.simulation.aer import Simulator
-from qiskit_ifloc.execution.simulation.optical_noise import (
-    imperfect_device,
-    imperfect_strategy,
-    noisy_style,
-)
-from qiskit_ifloc.execution.venue import where_to_run
+from qiskit_ifloc.execution.simulation.aer import cheapest
+from qiskit_ifloc.execution.venue import seed_for, where_to_run
 from qiskit_ifloc.model import Device, Encounter, Strategy
 from qiskit_ifloc.model.devices.calibrated import CalibratedDevice
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
@@ -66,7 +60,10 @@ def calibrate(
         seed: Repeats a simulated calibration exactly.
         progress: Show a bar on standard error if it is slow.
     """
-    shots, seed = _checks.integer("shots", shots, 1, MAX_SHOTS), checked_seed(seed)
+    shots, seed = (
+        _checks.integer("shots", shots, 1, MAX_SHOTS),
+        checked_seed(seed_for(backend, seed)),
+    )
     _check_size(device)
     found, noise = where_to_run(backend, noise_model)
     states = tomography.input_states(device.modes)
@@ -128,14 +125,13 @@ def _framed(region: QuantumCircuit, before: Instruction, after: Instruction) -> 
 def _on_aer(
     region: Strategy, device: Device, noise: Noise, settings: Settings, shots: int
 ) -> tuple[Sample, Decoder]:
-    imperfect = imperfect_strategy(region, noise), imperfect_device(device, noise)
-    style = noisy_style("binary", noise)
-    simulator = Simulator(*imperfect, style, gate_noise.gate_model(noise), shots)
+    count = len(settings) * len(device._cases())
+    simulator = cheapest(region, device, noise, "binary", shots=shots, circuits=count)
 
     def sample(case: Hypothesis, seed: int) -> samplers.Counts:
         bare = simulator.apparatus.circuit(case)
         circuits = [simulator.transpile(_framed(bare, *setting)) for setting in settings]
-        return simulator.sample(circuits, shots, seed)
+        return simulator.engine.sample(circuits, shots, seed, _progress.Meter())
 
     return sample, simulator.apparatus.decoder
 

@@ -5,6 +5,7 @@ then filled, so every hypothesis and the empty device get the same qubits and th
 Otherwise the background measured on the empty device would say nothing about the others.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any, cast
 
@@ -83,7 +84,7 @@ def lower(
     found: list[tuple[Template, QuantumCircuit]] = []
     for name in _encodings(strategy, device) if encoding == "auto" else [encoding]:
         apparatus = Apparatus(strategy, device, hardware_style(name, options, target))
-        if not found or apparatus.num_qubits <= target.num_qubits:
+        if not found or apparatus.num_qubits <= (target.num_qubits or math.inf):
             check_width(apparatus, target)
             template = Template(apparatus, cases)
             found.append((template, transpile(template.circuit, target)))

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import warnings
 import zlib
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from qiskit import QuantumCircuit, qpy
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.circuits.compiler.decoder import Decoder, Field, Reading
+from qiskit_ifloc.execution.results.circuits import Rebuilt
 from qiskit_ifloc.execution.results.experiment import Experiment
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.model import Outcome
@@ -60,6 +62,9 @@ def encode_circuits(circuits: Sequence[QuantumCircuit]) -> str:
     """Pack circuits as text."""
     if isinstance(circuits, PackedCircuits):
         return circuits.text
+    if isinstance(circuits, Rebuilt):
+        warnings.warn("The circuits are too large to save; all else is saved.", stacklevel=4)
+        circuits = []
     stream = io.BytesIO()
     qpy.dump(list(circuits), stream)
     return base64.b64encode(zlib.compress(stream.getvalue())).decode()
@@ -131,6 +136,9 @@ def encode_experiment(experiment: Experiment) -> Json:
         **{name: getattr(experiment, name) for name in ("backend", "encoding", "noise", "drawn")},
         "fields": [_encode_field(field) for field in decoder.fields],
         "dark_counts": optional(_encode_field, decoder.dark_counts),
+        **(
+            {"uses": [[*event, use] for event, use in decoder.uses.items()]} if decoder.uses else {}
+        ),
     }
 
 
@@ -139,7 +147,11 @@ def decode_experiment(data: Json) -> Experiment:
     strategy, device = decode_strategy(data["strategy"]), decode_device(data["device"])
     check_fit(strategy, device)
     clicks = optional(_decode_field, data["dark_counts"])
-    decoder = Decoder(tuple(map(_decode_field, data["fields"])), clicks)
+    uses = {
+        (int(place), int(value)): _checks.integer("A use", use, 1, max(1, strategy.uses))
+        for place, value, use in data.get("uses", ())
+    }
+    decoder = Decoder(tuple(map(_decode_field, data["fields"])), clicks, uses)
     backend, encoding, noise = (str(data[name]) for name in ("backend", "encoding", "noise"))
     drawn = _checks.boolean("drawn", data["drawn"])
     return Experiment(strategy, device, backend, encoding, noise, decoder, drawn)

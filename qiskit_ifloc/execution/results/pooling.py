@@ -1,11 +1,15 @@
 """Adding the results of one experiment."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from qiskit import QuantumCircuit
 
+from qiskit_ifloc.execution.results.circuits import Rebuilt
 from qiskit_ifloc.execution.results.tally import Tally
 from qiskit_ifloc.model.hypotheses import EMPTY
 
@@ -20,7 +24,6 @@ def pool(first: T, second: T) -> T:
     for index, case in enumerate(cases):
         rows.setdefault(index if first.drawn and case != EMPTY else case, []).append(index)
     groups = [rows[key] for key in sorted(rows, key=lambda key: key == EMPTY)]
-    circuits = [*first.circuits, *second.circuits]
     mitigated = None
     if first._mitigated is not None and second._mitigated is not None:
         stacked = np.vstack([first._mitigated, second._mitigated])
@@ -31,9 +34,18 @@ def pool(first: T, second: T) -> T:
         counts=tuple(dict(sum((Counter(counts[i]) for i in group), Counter())) for group in groups),
         seeds=first.seeds + second.seeds,
         notes=tuple(dict.fromkeys(first.notes + second.notes)),
-        circuits=[circuits[group[0]] for group in groups] if len(circuits) == len(cases) else (),
+        circuits=_circuits(first, second, [group[0] for group in groups]),
         _mitigated=mitigated,
     )
+
+
+def _circuits(first: Tally, second: Tally, rows: list[int]) -> Sequence[QuantumCircuit]:
+    both = (first.circuits, second.circuits)
+    builders = [partial(each.__getitem__, n) for each in both for n in range(len(each))]
+    if len(builders) < len(first.counts) + len(second.counts):
+        return ()
+    chosen = Rebuilt([builders[row] for row in rows])
+    return chosen if any(isinstance(each, Rebuilt) for each in both) else list(chosen)
 
 
 def _check_addable(first: Tally, second: Tally) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc.execution.results import report
+from qiskit_ifloc.execution.results.by_use import ByUse, split_by_use
 from qiskit_ifloc.execution.results.pooling import pool
 from qiskit_ifloc.execution.results.tally import Tally
 
@@ -33,6 +34,10 @@ class Result(Tally, Displayed):
 
     def __radd__(self, other: object) -> "Result":
         return self if other == 0 else NotImplemented
+
+    def by_use(self) -> ByUse:
+        """Split the absorbed and the lost photons by use. On Aer, run with ``by_use=True``."""
+        return split_by_use(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot each sampled rate, with its interval, beside the exact one."""

@@ -8,6 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_ifloc._values import Value
+from qiskit_ifloc.circuits.compiler.decoder import Histogram
 from qiskit_ifloc.execution.results.experiment import Experiment
 from qiskit_ifloc.execution.results.rates import Rate, Verdict, judge
 from qiskit_ifloc.execution.results.statistics import Draws, Strata
@@ -34,6 +35,11 @@ class Tally(Value):
     """The exact outcome table under the noise, with a row for every case of the device."""
     _mitigated: np.ndarray | None = None
     """Like :attr:`table`, after mitigation."""
+
+    def __post_init__(self) -> None:
+        self._settle(counts=tuple(map(Histogram, self.counts)))
+        for histogram in self.counts:
+            vars(histogram)["decoder"] = self._experiment.decoder
 
     @property
     def strategy(self) -> Strategy:

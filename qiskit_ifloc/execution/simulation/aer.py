@@ -1,19 +1,24 @@
-"""Sampling on Aer, by the method that costs least."""
+"""The form of circuit that Aer runs fastest, with all that it takes to run it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property, partial
 
-import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
-from qiskit.result import Result
-from qiskit.transpiler import generate_preset_pass_manager
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
 
-from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
-from qiskit_ifloc.execution.results.experiment import circuit_seeds
-from qiskit_ifloc.execution.simulation import gate_noise
+from qiskit_ifloc.circuits.compiler.apparatus import Apparatus
+from qiskit_ifloc.circuits.encodings import qubits_for
+from qiskit_ifloc.execution.noise import Noise
+from qiskit_ifloc.execution.simulation import gate_noise, translation
+from qiskit_ifloc.execution.simulation.engine import Engine
+from qiskit_ifloc.execution.simulation.optical_noise import (
+    imperfect_device,
+    imperfect_strategy,
+    noisy_style,
+)
+from qiskit_ifloc.execution.simulation.routing import Router
 from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.hypotheses import Hypothesis
 
 MAX_QUBITS = 22
 """The widest statevector that is simulated once for all the shots."""
@@ -21,127 +26,119 @@ MAX_QUBITS = 22
 MAX_SHOT_QUBITS = 15
 """The widest that is simulated again for each shot."""
 
-_MAX_DENSITY_QUBITS = 12
+MAX_DENSITY_QUBITS = 11
 
-_ALWAYS_DENSITY = 8
-"""Up to this width the Kraus form is fast enough that nothing else is considered."""
+_NARROW, _QUICK = 8, 2.0
+"""Up to this width, and so many seconds for the whole run, the public Kraus circuit is used."""
 
-_SHOT_OVERHEAD = 100
-"""What Aer spends on one gate of one shot, in units of one amplitude."""
-
-_DENSE_MULTIPORT_QUBITS = 6
-_BATCH = 8
+_DENSE_MULTIPORT_MODES = 64
 
 
 class Simulator:
-    """Transpiles and runs the circuits of one experiment."""
+    """Transpiles and runs the circuits of one apparatus."""
 
-    def __init__(
-        self, strategy: Strategy, device: Device, style: Style, model: NoiseModel | None, shots: int
-    ) -> None:
-        self._model = model
-        stochastic = model is not None or bool(style.phase_drift)
-        self.apparatus = _cheapest(strategy, device, style, shots, stochastic)
-        flags = self.apparatus.style.flags
-        self.has_exact = flags is None or (flags in ("fresh", "events") and not stochastic)
-        # Left to choose, Aer would often simulate shot by shot, some 80 times slower.
-        method = "density_matrix" if flags is None else "statevector"
-        self._backend = AerSimulator(method=method, noise_model=model, max_parallel_experiments=0)
-        self._pieces: dict[int, tuple[Instruction, QuantumCircuit]] = {}
-        self._passes = generate_preset_pass_manager(
-            optimization_level=0 if model is None else 1,
-            target=self._backend.target if model is None else gate_noise.noisy_target(model),
-            qubits_initially_zero=False,
-            seed_transpiler=0,
-        )
+    def __init__(self, apparatus: Apparatus, noise: Noise, once: bool) -> None:
+        self.apparatus, density = apparatus, apparatus.style.flags is None
+        self._native = translation.native_names(density)
+        self._router, model = None, None
+        translate = partial(translation.unrolled, native=self._native)
+        if gate_noise.acts_on_gates(noise):
+            self._router = router = Router(noise, apparatus.num_qubits)
+            gates = [
+                (name, each.num_qubits)
+                for name, each in translation.STANDARD.items()
+                if name in router.basis
+            ]
+            model = gate_noise.gate_model(noise, router.qubits, gates)
+            translate = partial(translation.into_gates, run=translation.passes_into(router.basis))
+        self._translate = translation.Translator(translate)
+        self.engine = Engine(model, density, once)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Transpile each distinct instruction once, however many uses and hypotheses share it."""
-        lowered = circuit.copy_empty_like()
-        for item in circuit.data:
-            if item.name in ("measure", "reset"):
-                lowered._append(item)
-            else:
-                lowered.compose(self._piece(item.operation), item.qubits, inplace=True, copy=False)
-        return lowered
+        """Return a circuit as the engine takes it."""
+        translated = self._translate(circuit)
+        if self._router is None:
+            return translated
+        return translation.runnable(self._router(translated), self._native)
 
-    def _piece(self, operation: Instruction) -> QuantumCircuit:
-        if id(operation) not in self._pieces:
-            alone = QuantumCircuit(operation.num_qubits)
-            alone.append(operation, alone.qubits)
-            # Holding on to the operation keeps its id from being given to another.
-            self._pieces[id(operation)] = operation, self._passes.run(alone)
-        return self._pieces[id(operation)][1]
+    def circuit(self, case: Hypothesis) -> QuantumCircuit:
+        """Return the transpiled circuit of a hypothesis."""
+        first = case == self.apparatus.device.hypotheses[0]
+        return self.example if first else self.transpile(self.apparatus.circuit(case))
 
-    @property
-    def batch(self) -> int:
-        """How many circuits may share a job. Shot by shot, they would share random numbers too."""
-        return _BATCH if self.has_exact else 1
+    @cached_property
+    def example(self) -> QuantumCircuit:
+        """The circuit of the first hypothesis, which stands for all in estimates."""
+        return self.transpile(self.apparatus.circuit(self.apparatus.device.hypotheses[0]))
 
-    def sample(self, circuits: list[QuantumCircuit], shots: int, seed: int) -> list[dict[str, int]]:
-        """Return the counts of each circuit."""
-        counts = []
-        starts = range(0, len(circuits), self.batch)
-        for start, own_seed in zip(starts, circuit_seeds(seed, len(starts)), strict=True):
-            batch = circuits[start : start + self.batch]
-            result = self._run(batch, shots=shots, seed_simulator=own_seed)
-            counts += [dict(result.get_counts(index)) for index in range(len(batch))]
-        return counts
-
-    def probabilities(self, circuit: QuantumCircuit) -> dict[int, float]:
-        """Return the exact probability of each string of bits, if :attr:`has_exact`."""
-        bare = circuit.copy_empty_like()
-        measured: dict[int, int] = {}
-        for item in circuit.data:
-            if item.name == "measure":
-                measured[circuit.find_bit(*item.clbits).index] = circuit.find_bit(
-                    *item.qubits
-                ).index
-            else:
-                bare._append(item)
-        qubits = [measured[bit] for bit in sorted(measured)]
-        errors = [gate_noise.measurement_errors(self._model or NoiseModel(), q) for q in qubits]
-        for qubit, (before, _) in zip(qubits, errors, strict=True):
-            if before is not None:
-                bare.append(before.to_instruction(), [qubit])
-        bare.save_probabilities(qubits)
-        table = np.reshape(self._run([bare], shots=1).data()["probabilities"], (2,) * len(qubits))
-        for _, readout in reversed(errors):
-            table = np.tensordot(table, readout, (0, 0))
-        return dict(enumerate(table.ravel().clip(0).tolist()))
-
-    def _run(self, circuits: list[QuantumCircuit], **options: int) -> Result:
-        result = self._backend.run(circuits, **options).result()
-        if not result.success:
-            raise RuntimeError(f"Aer could not run the circuit: {result.status}")
-        return result
+    def placed(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a transpiled circuit on the qubits that the user's noise model calls its own."""
+        return circuit if self._router is None else self._router.placed(circuit)
 
 
-def _cheapest(
-    strategy: Strategy, device: Device, style: Style, shots: int, stochastic: bool
-) -> Apparatus:
-    """Choose between a density matrix, one wide statevector, and a statevector for each shot."""
-    style = replace(style, spread=device.modes > 2**_DENSE_MULTIPORT_QUBITS)
-    sticky = Apparatus(strategy, device, style)
-    costs: dict[Apparatus, int] = {}
-    if sticky.encoding.num_qubits < MAX_QUBITS:
-        if sticky.num_qubits <= _ALWAYS_DENSITY:
-            return sticky
-        if sticky.num_qubits <= _MAX_DENSITY_QUBITS:
-            costs[sticky] = 4**sticky.num_qubits
-        forms = [(replace(style, flags="reuse", can_reset=True), True)]
-        forms += [(replace(style, flags="fresh"), stochastic)] * (strategy.uses < MAX_QUBITS)
-        if sticky.encounters.are_masks and not stochastic:
-            forms = [(replace(style, flags="events", spread=True), False), forms[0]]
-        for form, each_shot in forms:
-            other = Apparatus(strategy, device, form)
-            if other.num_qubits <= (MAX_SHOT_QUBITS if each_shot else MAX_QUBITS):
-                costs[other] = (shots if each_shot else 1) * (2**other.num_qubits + _SHOT_OVERHEAD)
-    if not costs:
-        remedy = "the binary encoding" if style.encoding == "one_hot" else "fewer paths or uses"
-        raise ValueError(
-            f"The circuit is too wide to simulate: its paths take {sticky.encoding.num_qubits} "
-            f"qubits, and the limit with flags and memory is {MAX_QUBITS} ({MAX_SHOT_QUBITS} with "
-            f"noise or many uses), so use {remedy}."
+def cheapest(
+    strategy: Strategy,
+    device: Device,
+    noise: Noise,
+    encoding: str,
+    *,
+    shots: int,
+    circuits: int,
+    by_use: bool = False,
+) -> Simulator:
+    """Choose among a density matrix, one wide statevector, and a statevector for each shot.
+
+    With no shots, only the forms that give exact probabilities are considered.
+    """
+    style = replace(noisy_style(encoding, noise), spread=device.modes > _DENSE_MULTIPORT_MODES)
+    sticky = Apparatus(imperfect_strategy(strategy, noise), imperfect_device(device, noise), style)
+    random = gate_noise.acts_on_gates(noise) or style.coherence < 1
+    seconds: dict[Simulator, float] = {}
+    for apparatus, once in _forms(sticky, random, by_use):
+        # Shot by shot is the last resort, unless noise leaves only a wide density matrix beside it.
+        if not once and (not shots or (seconds and not random)):
+            continue
+        simulator = Simulator(apparatus, noise, once)
+        seconds[simulator] = circuits * simulator.engine.seconds(
+            simulator.example, 0 if once else shots
         )
-    return min(costs, key=costs.__getitem__)
+        narrow = apparatus is sticky and sticky.num_qubits <= _NARROW
+        if narrow and (random or seconds[simulator] <= _QUICK):
+            return simulator
+    if not seconds:
+        _refuse(sticky, shots)
+    return min(seconds, key=seconds.__getitem__)
+
+
+def _forms(sticky: Apparatus, random: bool, by_use: bool) -> Iterator[tuple[Apparatus, bool]]:
+    """Yield the forms that are not too wide, and whether each is evolved just once."""
+    strategy, style = sticky.strategy, sticky.style
+    least = sticky.encoding.num_qubits + qubits_for(strategy.memory)
+    widest = MAX_QUBITS
+    if least < MAX_DENSITY_QUBITS and not by_use and sticky.num_qubits <= MAX_DENSITY_QUBITS:
+        yield sticky, True
+        widest = min(widest, 2 * sticky.num_qubits + 6)
+    masks = sticky.encounters.are_masks
+    # A mask needs only its number. Any other absorber leaves a record in qubits of its own.
+    whole = replace(style, flags="events", spread=True) if masks else replace(style, flags="fresh")
+    flags = strategy.uses.bit_length() if masks else strategy.uses
+    forms = [(whole, True, widest, flags)] * (not random)
+    forms.append((replace(style, flags="reuse", can_reset=True), False, MAX_SHOT_QUBITS, 1))
+    for form, once, most, extra in forms:
+        other = Apparatus(strategy, sticky.device, form)
+        if least + extra <= most and other.num_qubits <= most:
+            yield other, once
+
+
+def _refuse(sticky: Apparatus, shots: int) -> None:
+    remedy = "the binary encoding" if sticky.style.encoding == "one_hot" else "fewer paths or uses"
+    if not shots:
+        raise ValueError(
+            f"The circuit is too wide for exact rates under this noise (the limit is "
+            f"{MAX_DENSITY_QUBITS} qubits): give it some shots, or use {remedy}."
+        )
+    raise ValueError(
+        f"The circuit is too wide to simulate: its paths take {sticky.encoding.num_qubits} "
+        f"qubits, and the limit with flags and memory is {MAX_QUBITS} ({MAX_SHOT_QUBITS} with "
+        f"noise or many uses), so use {remedy}."
+    )

@@ -1,97 +1,100 @@
-"""Aer noise models: combining them, and choosing gates that they really act on.
+"""Aer noise models: reading them, cutting them down, and adding our own errors.
 
 Aer offers no public way to read a model's errors back, so this file alone reads its attributes.
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
-from qiskit.quantum_info import Kraus
-from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError, depolarizing_error
 
 from qiskit_ifloc.execution.noise import Noise
 
-_STANDARD = get_standard_gate_name_mapping()
-_ENTANGLERS = {"cx", "cy", "cz", "ecr", "cp", "rxx", "ryy", "rzz", "rzx"}
-_UNIVERSAL_WITH_RZ = {"sx", "rx", "ry", "r", "u", "u3"}
+Qubits = tuple[int, ...]
+
+_OWN_KINDS = ("one_qubit_depolarizing", "two_qubit_depolarizing", "readout_error")
 
 
-def gate_model(noise: Noise) -> NoiseModel | None:
-    """Return one model with the user's errors and ours, or None if there are none of either."""
-    kinds = ("one_qubit_depolarizing", "two_qubit_depolarizing", "readout_error")
-    single, pair, flip = map(noise._strength, kinds)
-    if noise._model is None and not (single or pair or flip):
-        return None
-    model = NoiseModel() if noise._model is None else copy.deepcopy(noise._model)
-    for name in _basis(model) - {"rz"}:
-        width = _STANDARD[name].num_qubits
-        if width <= 2 and (parameter := (single, pair)[width - 1]):
+def acts_on_gates(noise: Noise) -> bool:
+    """Whether the noise needs a circuit of real gates."""
+    given = noise._model is not None or noise._pairs is not None
+    return given or any(map(noise._strength, _OWN_KINDS))
+
+
+def gate_model(noise: Noise, qubits: Sequence[int], gates: Iterable[tuple[str, int]]) -> NoiseModel:
+    """Return the user's errors on some qubits, numbered anew from 0, and ours on some gates."""
+    single, pair, flip = map(noise._strength, _OWN_KINDS)
+    model = _restricted(noise._model or NoiseModel(), qubits)
+    for name, width in gates:
+        if name != "rz" and width <= 2 and (parameter := (single, pair)[width - 1]):
             error = depolarizing_error(parameter, width)
             # An error on given qubits replaces the general one, so each needs ours as well.
-            for qubits in list(model._local_quantum_errors.get(name, ())):
-                model.add_quantum_error(error, name, qubits, warnings=False)
+            for place in list(model._local_quantum_errors.get(name, ())):
+                model.add_quantum_error(error, name, place, warnings=False)
             model.add_all_qubit_quantum_error(error, name, warnings=False)
+    local = model._local_readout_errors
+    for qubit in {qubit for place in local for qubit in place}:
+        local.setdefault((qubit,), ReadoutError(np.eye(2)))  # a joint error replaces it too
     if flip:
         _add_readout_flip(model, np.array([[1 - flip, flip], [flip, 1 - flip]]))
     return model
 
 
+def _restricted(model: NoiseModel, qubits: Sequence[int]) -> NoiseModel:
+    """A whole chip's model would take seconds to hand to Aer, for each call."""
+    index = {qubit: new for new, qubit in enumerate(qubits)}
+
+    def kept(errors: dict) -> dict:
+        inside = (place for place in errors if index.keys() >= set(place))
+        return {tuple(map(index.get, place)): errors[place] for place in inside}
+
+    part = copy.copy(model)
+    for name, value in vars(model).items():
+        setattr(part, name, copy.copy(value))
+    local = {name: kept(errors) for name, errors in model._local_quantum_errors.items()}
+    part._local_quantum_errors = {name: errors for name, errors in local.items() if errors}
+    part._local_readout_errors = kept(model._local_readout_errors)
+    part._noise_qubits = {index[qubit] for qubit in model._noise_qubits if qubit in index}
+    return part
+
+
 def _add_readout_flip(model: NoiseModel, flip: np.ndarray) -> None:
     for qubits, error in model._local_readout_errors.items():
-        both = flip
-        for _ in qubits[1:]:
-            both = np.kron(both, flip)
-        model._local_readout_errors[qubits] = ReadoutError(error.probabilities @ both)
+        if len(qubits) == 1:
+            model._local_readout_errors[qubits] = ReadoutError(error.probabilities @ flip)
     general = model._default_readout_error
     model._default_readout_error = None
     first = np.eye(2) if general is None else general.probabilities
     model.add_all_qubit_readout_error(ReadoutError(first @ flip), warnings=False)
 
 
-def _basis(model: NoiseModel) -> set[str]:
-    """The model's noisy gates, and only as many others as it takes to be universal.
-
-    ``model.basis_gates`` will not do: it keeps a noiseless CX beside a noisy CZ.
-    """
-    noisy = (set(model.noise_instructions) & set(_STANDARD)) - {"measure", "reset", "delay"}
-    single = {"rz"} if noisy & _UNIVERSAL_WITH_RZ else {"rz", "sx", "x"}
-    return noisy | single | (set() if noisy & _ENTANGLERS else {"cx"})
+def without_joint_readout(model: NoiseModel) -> tuple[NoiseModel, dict[Qubits, ReadoutError]]:
+    """Take out the readout errors on several qubits, and return them too."""
+    errors, rest = model._local_readout_errors, copy.copy(model)
+    rest._local_readout_errors = {qubits: errors[qubits] for qubits in errors if len(qubits) == 1}
+    return rest, {qubits: errors[qubits] for qubits in errors if len(qubits) > 1}
 
 
-def noisy_target(model: NoiseModel) -> Target:
-    """Return the gates to transpile into, so that the model's errors apply."""
-    target = Target(num_qubits=None)
-    for name in sorted(_basis(model) | {"measure", "reset"}):
-        target.add_instruction(_STANDARD[name], name=name)
-    target.add_instruction(Kraus, name="kraus")
-    if "unitary" in model.noise_instructions:
-        target.add_instruction(UnitaryGate, name="unitary")
-    return target
+def has_gate_errors(model: NoiseModel) -> bool:
+    """Whether the model has more than readout errors."""
+    return bool(model._default_quantum_errors or model._local_quantum_errors)
 
 
-def _quantum_error(model: NoiseModel, name: str, qubits: tuple[int, ...]) -> QuantumError | None:
-    local = model._local_quantum_errors.get(name, {})
-    return local.get(qubits, model._default_quantum_errors.get(name))
+def places(model: NoiseModel) -> dict[str, set[Qubits | None]]:
+    """Return where each instruction has an error. None stands for every place."""
+    found: dict[str, set[Qubits | None]] = {name: {None} for name in model._default_quantum_errors}
+    for name, errors in model._local_quantum_errors.items():
+        found.setdefault(name, set()).update(errors)
+    readouts = {*model._local_readout_errors, *[None] * (model._default_readout_error is not None)}
+    if readouts:
+        found.setdefault("measure", set()).update(readouts)
+    return found
 
 
 def measurement_errors(model: NoiseModel, qubit: int) -> tuple[QuantumError | None, np.ndarray]:
     """Return the error before a measurement, and P(recorded | true) with true in the rows."""
     readout = model._local_readout_errors.get((qubit,), model._default_readout_error)
-    matrix = np.eye(2) if readout is None else readout.probabilities
-    return _quantum_error(model, "measure", (qubit,)), matrix
-
-
-def touches(model: NoiseModel, circuits: Sequence[QuantumCircuit]) -> bool:
-    """Whether the model has an error for any instruction of the circuits."""
-    for circuit in circuits:
-        for item in circuit.data:
-            qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
-            if _quantum_error(model, item.label or item.name, qubits) is not None:
-                return True
-            if item.name == "measure" and measurement_errors(model, *qubits)[1].trace() < 2:
-                return True
-    return False
+    general = model._default_quantum_errors.get("measure")
+    before = model._local_quantum_errors.get("measure", {}).get((qubit,), general)
+    return before, np.eye(2) if readout is None else readout.probabilities

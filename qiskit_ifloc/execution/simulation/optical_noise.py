@@ -1,5 +1,6 @@
 """Optical noise, as changes to the strategy, the device and the circuit."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from qiskit_ifloc.circuits.compiler.apparatus import Style
 from qiskit_ifloc.execution.noise import Noise
+from qiskit_ifloc.execution.simulation.gate_noise import acts_on_gates
 from qiskit_ifloc.model import (
     Attenuate,
     Detect,
@@ -54,9 +56,16 @@ def _detuned(step: Step, error: float) -> Step:
 
 
 def noisy_style(encoding: str, noise: Noise) -> Style:
-    """Return the style of circuit that holds the phase drift and the dark counts."""
-    drift, clicks = map(noise._strength, ("phase_drift", "dark_counts"))
-    return Style(encoding, phase_drift=drift, dark_counts=clicks)
+    """Return the style of circuit that holds the dephasing and the dark counts."""
+    drift, visibility, clicks = map(
+        noise._strength, ("phase_drift", "mode_mismatch", "dark_counts")
+    )
+    return Style(encoding, coherence=math.exp(-(drift**2)) * visibility, dark_counts=clicks)
+
+
+def is_in_the_model(noise: Noise) -> bool:
+    """Whether an imperfect strategy and device hold all of the noise, with no need of a circuit."""
+    return not acts_on_gates(noise) and noisy_style("binary", noise) == Style()
 
 
 def imperfect_device(device: Device, noise: Noise) -> Device:

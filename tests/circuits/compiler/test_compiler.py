@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from qiskit import transpile
+from qiskit.primitives import BitArray
+from qiskit_aer import AerSimulator
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, model, protocols, theory
@@ -55,7 +58,7 @@ def _check_every_form(strategy, device, encoding):
     assert circuit_table(strategy, device, encoding, cases) == pytest.approx(expected, abs=1e-9)
     for style in (Style(encoding, "reuse", True, True, True), Style(encoding, "reset", True)):
         apparatus = Apparatus(strategy, device, style)
-        circuit = apparatus.circuit(cases[0], lambda each: each._skeleton().to_instruction())
+        circuit = apparatus.circuit(cases[0], lambda each, _: each._skeleton().to_instruction())
         assert decoded(circuit, apparatus.decoder, strategy, device) == pytest.approx(
             expected[0], abs=1e-9
         )
@@ -112,3 +115,44 @@ def test_bad_arguments_are_named():
         ifl.to_circuit(protocols.multiport(device), device, (3,))
     with pytest.raises(ValueError, match="'binary', 'one_hot'"):
         ifl.to_circuit(protocols.multiport(device), device, (), "gray")
+
+
+def test_decode_reads_every_form_of_key():
+    device = Device.multipath(3, transmissivity=0.9)
+    strategy, aer = protocols.multiport(device), AerSimulator(method="density_matrix")
+    raw = aer.run(transpile(ifl.to_circuit(strategy, device, 1), aer), seed_simulator=1).result()
+    counts = raw.get_counts()
+    expected = ifl.circuits.decode(counts, strategy, device)
+    assert sum(expected.values()) == 1024 and 100 < expected[(1,)] < 180
+    forms = [
+        raw.data()["counts"],
+        counts.int_outcomes(),
+        BitArray.from_counts(counts, 5).get_counts(),
+        *(
+            {spell(key): n for key, n in counts.items()}
+            for spell in (
+                np.str_,
+                lambda key: f"{key[:2]} {key[2:]}",
+                lambda key: bin(int(key, 2)),
+                lambda key: np.int64(int(key, 2)),
+            )
+        ),
+    ]
+    assert all(ifl.circuits.decode(form, strategy, device) == expected for form in forms)
+    for key in ("0000", "000000", "00000 00000", "0x20", 32):
+        with pytest.raises(ValueError, match="does not fit the 5 bits"):
+            ifl.circuits.decode({key: 1}, strategy, device)
+    for key in ("two", -1, 0.5):
+        with pytest.raises(ValueError, match="no measured value"):
+            ifl.circuits.decode({key: 1}, strategy, device)
+
+
+def test_decode_refuses_the_counts_of_another_form_of_circuit():
+    device = Device.multipath(3)
+    strategy = protocols.multiport(device)
+    usual, numbered = (ifl.run(strategy, device, shots=50, by_use=each) for each in (False, True))
+    assert list(ifl.circuits.decode(usual.counts[1], strategy, device).values()) == list(
+        usual.table[1]
+    )
+    with pytest.raises(ValueError, match="another circuit"):
+        ifl.circuits.decode(numbered.counts[1], strategy, device)
