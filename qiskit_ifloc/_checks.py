@@ -11,11 +11,15 @@ TOLERANCE = 1e-8
 """How far a matrix may be from unitary, or a map from physical, through rounding alone."""
 
 
+def is_whole(value: Any) -> bool:
+    """Whether a value is an integer, and not a switch. The first test is only for speed."""
+    return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+
+
 def integer(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     """Check a whole number in a closed range."""
-    span = f"of at least {least}" if most is None else f"from {least} to {most}"
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < least or (most is not None and value > most):
+    if not is_whole(value) or value < least or (most is not None and value > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most}"
         raise ValueError(f"{name} must be a whole number {span}, not {value!r}.")
     return int(value)
 

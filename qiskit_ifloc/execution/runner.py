@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from qiskit.providers import BackendV2
 
-from qiskit_ifloc import _checks
+from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc.execution.hardware.collecting import execute
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.hardware.plan import Plan, make_plan
@@ -77,7 +77,8 @@ def run(
             show_progress=progress,
             **settings,
         )
-    plan = make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
+    with _progress.progress("Transpiling", enabled=progress):
+        plan = make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
     return execute(plan, job_file, progress)
 
 
@@ -97,7 +98,8 @@ def dry_run(
     found, _ = where_to_run(backend, None)
     if found is None:
         raise ValueError("A dry run needs a backend, such as 'fake_kingston'.")
-    return make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
+    with _progress.progress("Transpiling"):
+        return make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
 
 
 def _settings(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,9 @@ from qiskit_ifloc.model.strategy import Strategy, check_fit
 
 MAX_TABLE = 30_000_000
 """The most hypotheses × (modes or reports) that are evaluated."""
+
+_MANY_MODES = 50_000
+"""Past this, just checking the reports takes a while."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -189,10 +193,15 @@ def evaluate(strategy: Strategy, device: Device) -> Evaluation:
         >>> print(f"{exact.success:.3f} {exact.absorbed:.3f} {exact.false_report:.3f}")
         0.125 0.500 0.000
     """
-    check_fit(strategy, device)
-    check_size(strategy, device)
-    if _rows_are_shifts(strategy, device):
-        return _ShiftedRows(strategy, device)
+    large = isinstance(strategy, Strategy) and strategy.modes > _MANY_MODES
+    with progress("Evaluating") if large else nullcontext():
+        check_fit(strategy, device)
+        check_size(strategy, device)
+        alike = _rows_are_shifts(strategy, device)
+        return _ShiftedRows(strategy, device) if alike else _row_by_row(strategy, device)
+
+
+def _row_by_row(strategy: Strategy, device: Device) -> Evaluation:
     columns = Columns(strategy.reports, device)
     if device._slots is not None:
         table = _paired_with_combs(strategy, device, columns)

@@ -1,7 +1,6 @@
 """Names of hypotheses, and priors over them."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -24,9 +23,9 @@ def canonical(label: Any) -> Hypothesis:
     """Bring a hypothesis into the one form under which it is compared and saved."""
     if isinstance(label, str):
         return str(label)
-    if _is_whole(label):
+    if _checks.is_whole(label):
         return int(label)
-    if isinstance(label, tuple | list | set | frozenset) and all(map(_is_whole, label)):
+    if isinstance(label, tuple | list | set | frozenset) and all(map(_checks.is_whole, label)):
         return tuple(sorted(map(int, label)))
     raise ValueError(
         f"A hypothesis is a tuple of paths, a string or a whole number, not {label!r}."
@@ -75,7 +74,3 @@ def labelled(processes: Any, empty: Any) -> dict[Hypothesis, Any]:
 def subject(thing: str, label: Hypothesis) -> str:
     """Name a process at the start of a message."""
     return f"The {thing} of {'the empty device' if label == EMPTY else f'hypothesis {label!r}'}"
-
-
-def _is_whole(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)

@@ -149,9 +149,10 @@ class Strategy(Value, Displayed):
                 "A layered strategy locates one absorber among the paths: give it a device such as "
                 "Device.multipath(paths=3)."
             )
+        paths = len(device.hypotheses)  # refuses more than can be listed, before any is built
         default = ("exposed", "parked" if device.reference_rail else "exposed")
         angles = Angles(bright, dark, default if layers is None else layers)
-        return Strategy(device.modes, angles._steps(device.paths), name, device.output_modes)
+        return Strategy(device.modes, angles._steps(paths), name, device.output_modes)
 
     @cached_property
     def angles(self) -> Angles | None:

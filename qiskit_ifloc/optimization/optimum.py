@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qiskit_ifloc._display import Displayed, Table
+from qiskit_ifloc._progress import progress
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Angles, Device, Strategy, evaluate
 from qiskit_ifloc.optimization.programs.chain import Goal, Solution
@@ -80,7 +81,8 @@ class Optimum(Value, Displayed):
             return self._strategy
         if self.angles is not None:
             return layered_strategy(self.device, self.angles)
-        return symmetric_strategy(self.device, self._solution, self._goal, self._least).strategy
+        with progress("Building the strategy"):
+            return symmetric_strategy(self.device, self._solution, self._goal, self._least).strategy
 
     @cached_property
     def angles(self) -> Angles | None:

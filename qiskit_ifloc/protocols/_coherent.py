@@ -67,7 +67,7 @@ def _passes(
     steps: list[Step] = [*one_pass, Bypass(range(1, device.paths))] * (passes - 1)
     steps += [*one_pass, Detect({0: None})]
     if readout is None and absorbers == 1:
-        steps += [splitter, Detect({path: (path,) for path in range(device.paths)})]
+        steps += [splitter, Detect(dict(enumerate(device.hypotheses)))]
     else:
         povm = _square_root_measurement(device, splitter) if readout is None else readout
         steps.append(_on_all_modes(povm, device))

@@ -22,6 +22,7 @@ from qiskit_ifloc.circuits.compiler.ledgers import (
     Wire,
 )
 from qiskit_ifloc.circuits.compiler.schedule import (
+    check_dense_total,
     defer_detectors,
     leading_attenuators,
     open_mixes,
@@ -93,6 +94,7 @@ class Apparatus:
                 f"{limit:,}): use fewer paths{' or the binary encoding' * (limit < 2**16)}."
             )
         self.encoding = ENCODINGS[style.encoding](modes)
+        check_dense_total(strategy)
         sticky = style.flags is None
         self._replaced, self._final = defer_detectors(
             strategy, sticky and device._masks is not None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qiskit_ifloc.circuits.compiler.layers import rotation_angle
+from qiskit_ifloc.circuits.encodings import qubits_for
 from qiskit_ifloc.model import (
     Attenuate,
     Bypass,
@@ -20,6 +21,20 @@ from qiskit_ifloc.model import (
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.model.propagation import Photon
+
+MAX_DENSE_ENTRIES = 2**25
+"""The most entries in all the matrices of a circuit, which then takes about 2 GB."""
+
+
+def check_dense_total(strategy: Strategy) -> None:
+    """Refuse a strategy with too many wide isometries, before any is written out."""
+    pairs = zip(strategy.steps, strategy._shapes[1:], strict=True)
+    widths = [sum(map(qubits_for, shape)) for step, shape in pairs if isinstance(step, Isometry)]
+    if sum(4**width for width in widths) > MAX_DENSE_ENTRIES:
+        raise ValueError(
+            f"The circuit needs {len(widths)} dense operators on up to {max(widths)} qubits, above "
+            f"the limit of {MAX_DENSE_ENTRIES:,} entries in all: use fewer paths or uses."
+        )
 
 
 def defer_detectors(

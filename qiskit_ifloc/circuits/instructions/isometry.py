@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
+from qiskit.circuit import Gate, Instruction
 from qiskit.circuit.library import UnitaryGate
 
 from qiskit_ifloc import _checks
@@ -16,6 +16,11 @@ from qiskit_ifloc.model import Isometry
 
 MAX_DENSE_QUBITS = 11
 """The widest operator that is written out as a matrix (64 MB)."""
+
+MAX_DECOMPOSED_QUBITS = 8
+"""The widest that is broken into gates, of which it then takes some 30,000."""
+
+_WIDE = 8
 
 
 class IsometryGate(Compared, Gate):
@@ -43,6 +48,7 @@ class IsometryGate(Compared, Gate):
              └───────────┘
     """
 
+    _is_dense = True
     _sectors: np.ndarray | None = None
     """If a measurement follows, and only a label of each output row is read, these labels."""
     _path_qubits: int | None = None
@@ -76,6 +82,37 @@ class IsometryGate(Compared, Gate):
             raise ArithmeticError(f"The completed isometry is off by {error:.2g}.")
         return unitary
 
+    def _for_aer(self) -> QuantumCircuit | None:
+        """If the inputs fill just a few low qubits, return small unitaries that the rest choose.
+
+        Each brings in one more qubit from the top, by a QR decomposition of the two halves of what
+        is left to reach. No matrix of the gate's full size is formed.
+        """
+        low = max(1, qubits_for(int(np.flatnonzero(self.inputs.any(axis=1)).max()) + 1))
+        count, circuit = self.inputs.shape[1], QuantumCircuit(self.num_qubits)
+        if self.num_qubits < _WIDE:
+            return None
+        if self.num_qubits < low + 2:
+            # Unlike a UnitaryGate, this is not copied into every circuit that holds it.
+            whole = Instruction(
+                "multiplexer", self.num_qubits, 0, [self._unitary().astype(complex)]
+            )
+            circuit.append(whole, circuit.qubits, copy=False)
+            return circuit
+        circuit.unitary(complete(self.inputs[: 2**low]).conj().T, range(low))
+        remaining = self.outputs[np.newaxis]
+        for qubit in reversed(range(low, self.num_qubits)):
+            halves = remaining.reshape(len(remaining), 2, -1, count)
+            if qubit > low:
+                bases, halves = np.linalg.qr(halves)
+                remaining = bases.reshape(2 * len(bases), -1, count)
+            padded = np.pad(halves, ((0, 0), (0, 0), (0, 2**low - halves.shape[2]), (0, 0)))
+            choices = [complete(each.reshape(-1, count)).astype(complex) for each in padded]
+            qubits = [*range(low), *range(qubit, self.num_qubits)]
+            name = "multiplexer" if len(choices) > 1 else "unitary"
+            circuit.append(Instruction(name, len(qubits), 0, choices), qubits)
+        return circuit
+
     def _define(self) -> None:
         circuit = QuantumCircuit(self.num_qubits)
         circuit.append(UnitaryGate(self._unitary(), check_input=False), circuit.qubits)
@@ -90,6 +127,15 @@ def check_dense(width: int) -> int:
             f"{MAX_DENSE_QUBITS}: use fewer paths, absorbers or uses."
         )
     return width
+
+
+def check_decomposable(operation: Instruction) -> None:
+    """Refuse a dense operator that would take too many gates."""
+    if getattr(operation, "_is_dense", False) and operation.num_qubits > MAX_DECOMPOSED_QUBITS:
+        raise ValueError(
+            f"A backend or gate noise needs a dense operator on {operation.num_qubits} qubits as "
+            f"gates, above the limit of {MAX_DECOMPOSED_QUBITS}: use fewer paths or absorbers."
+        )
 
 
 def complete(columns: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
 from qiskit_ifloc.circuits.compiler.encounters import Parking
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring
+from qiskit_ifloc.circuits.instructions.isometry import check_decomposable
 from qiskit_ifloc.circuits.instructions.masks import Mask
 from qiskit_ifloc.circuits.instructions.slots import Slot
 from qiskit_ifloc.execution.hardware import targets
@@ -39,6 +40,9 @@ class Template:
         self._cases = list(cases)
         self._slots: dict[tuple[Parking, Wiring], tuple[Slot, bool]] = {}
         self.circuit = apparatus.circuit(self._cases[0], self._slot)
+        for item in self.circuit.data:
+            if item.name == "ifloc_isometry":
+                check_decomposable(item.operation)
 
     def _slot(self, absorber: Flagged, parking: Parking) -> Slot:
         others = (self.apparatus.encounters.absorber(case, parking) for case in self._cases)

@@ -33,5 +33,7 @@ def weight(circuit: QuantumCircuit) -> int:
 
 
 def _entries(item: CircuitInstruction) -> int:
+    if item.name == "multiplexer":
+        return len(item.params) * item.params[0].size
     matrices = len(item.params) if item.name == "kraus" else item.name == "unitary"
     return matrices * 4 ** len(item.qubits) or len(item.params)

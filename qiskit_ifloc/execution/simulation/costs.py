@@ -31,6 +31,9 @@ def seconds(item: CircuitInstruction, qubits: int, density: bool, noisy: bool) -
     elif item.name == "kraus" or (density and (noisy or item.name == "unitary") and side <= 32):
         # Aer turns such an instruction into a superoperator, every time.
         sweeps, setup = 1 + side**2 / 2, setup + (1 + len(item.params)) * side**4
+    elif item.name == "multiplexer":
+        block = side / len(item.params)
+        sweeps, setup = block, setup + 20 * side * block
     elif item.name == "unitary":
         sweeps, setup = 1 + side / (2 if density else 4), setup + 20 * side**2
     return _AMPLITUDE * (

@@ -14,11 +14,10 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from qiskit_aer import AerSimulator
 
 from qiskit_ifloc.circuits import IsometryGate
+from qiskit_ifloc.circuits.instructions.isometry import check_decomposable
 from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY
 
 STANDARD = get_standard_gate_name_mapping()
-MAX_NOISY_DENSE_QUBITS = 7
-"""The widest dense operator that is broken into gates, of which it takes some 30,000."""
 
 Piece = list[tuple[Instruction, tuple[int, ...]]]
 
@@ -79,8 +78,10 @@ def unrolled(operation: Instruction, native: Collection[str]) -> Piece:
             complex(operation.base_gate.to_matrix()[1, 1])
         ]
         return [(Instruction("diagonal", operation.num_qubits, 0, phases), everywhere)]
-    multiplexed = isinstance(operation, MultiplexedRY)
-    return _flattened(operation._for_aer() if multiplexed else operation.definition, native)
+    fast = isinstance(operation, MultiplexedRY) or (
+        isinstance(operation, IsometryGate) and "multiplexer" in native
+    )
+    return _flattened((operation._for_aer() if fast else None) or operation.definition, native)
 
 
 def _flattened(circuit: QuantumCircuit, native: Collection[str]) -> Piece:
@@ -140,12 +141,7 @@ def passes_into(
 
 def into_gates(operation: Instruction, run: Callable[[QuantumCircuit], QuantumCircuit]) -> Piece:
     """Transpile one instruction."""
-    dense = isinstance(operation, IsometryGate) or getattr(operation, "_is_dense", False)
-    if dense and operation.num_qubits > MAX_NOISY_DENSE_QUBITS:
-        raise ValueError(
-            f"Gate noise needs a dense operator on {operation.num_qubits} qubits as gates, above "
-            f"the limit of {MAX_NOISY_DENSE_QUBITS}: use fewer paths, or optical noise."
-        )
+    check_decomposable(operation)
     alone = QuantumCircuit(operation.num_qubits)
     alone.append(operation, alone.qubits, copy=False)
     return _items(run(alone))

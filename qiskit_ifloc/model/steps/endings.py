@@ -152,7 +152,7 @@ def _mode_text(modes: Sequence[int]) -> str:
 
 def _report(label: Any) -> Hypothesis | None:
     """Reporting the empty device names no location, so it is the same as no report."""
-    return None if label is None or canonical(label) == EMPTY else canonical(label)
+    return None if label is None or (name := canonical(label)) == EMPTY else name
 
 
 def _factor(report: Any, value: ArrayLike) -> np.ndarray:

@@ -24,7 +24,9 @@ METHODS = ("auto", "symmetric", "branch", "choi")
 MAX_COEFFICIENTS = 25_000_000
 """The most coefficients of a branch program. Each costs about 120 bytes while it is solved."""
 
-MAX_CHOI_SIDE = 1024
+MAX_CHOI_ENTRIES = 2_400_000
+"""The most entries in all the matrices of a Choi program, which then takes about 3 GB."""
+
 MAX_CONES = 200_000
 MAX_LEVELS = 60
 _MAX_HYPOTHESES = 2000
@@ -113,11 +115,12 @@ def _symmetric(device: Device, uses: int, goal: Goal) -> Formulation:
 
 def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
     entries = device.modes * device.output_modes
-    digits = uses * math.log10(entries)
-    if digits > math.log10(MAX_CHOI_SIDE) + 1e-9 or device.num_hypotheses > 64:
+    matrices = device.num_hypotheses + 1
+    digits = 2 * uses * math.log10(entries) + math.log10(matrices)
+    if digits > math.log10(MAX_CHOI_ENTRIES) or device.num_hypotheses > 64:
         raise ValueError(
-            f"The Choi program is too large: {device.num_hypotheses:,} matrices of side "
-            f"{entries}^{uses}, where the limits are 64 and {MAX_CHOI_SIDE}, so use fewer uses or "
+            f"The Choi program is too large: {matrices:,} matrices of side {entries}^{uses}, where "
+            f"the limits are 65 and {MAX_CHOI_ENTRIES:,} entries in all, so use fewer uses or "
             "method='auto'."
         )
     final = [real_if_possible(device._comb_vectors(case, uses)) for case in device._cases()]

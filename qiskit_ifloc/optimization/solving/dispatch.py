@@ -1,5 +1,8 @@
 """Giving a program to the solvers that suit it."""
 
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from functools import partial
 from typing import TYPE_CHECKING
 
 from qiskit_ifloc.model import Device
@@ -8,6 +11,9 @@ from qiskit_ifloc.optimization.programs.formulation import Formulation
 
 if TYPE_CHECKING:
     from qiskit_ifloc.optimization.solving.bracketing import Attempt
+
+_WIDE_CHOI = 200
+"""Past this side, SCS goes for many seconds without looking for Ctrl-C."""
 
 
 def solve_program(
@@ -26,6 +32,22 @@ def solve_program(
         plan = [bracketing.Try(first, tolerance / 100), bracketing.Try("SCS", tolerance / 1000)]
 
         def solve(_: Chain, name: str, accuracy: float, /) -> Solution:
-            return choi.solve_choi(device, len(chain.uses), chain.goal, name, accuracy)
+            work = partial(choi.solve_choi, device, len(chain.uses), chain.goal, name, accuracy)
+            return _apart(work) if chain.sizes[-1][0] > _WIDE_CHOI else work()
 
     return bracketing.bracket(chain, program.norms, program.value, solve, plan, tolerance)
+
+
+def _apart(work: Callable[[], Solution]) -> Solution:
+    """Solve in a process that can be ended at any moment."""
+    import loky
+
+    pool = loky.ProcessPoolExecutor(1)
+    try:
+        return pool.submit(work).result()
+    except BrokenExecutor:
+        raise RuntimeError(
+            "The solver was killed, most likely for memory: use fewer uses."
+        ) from None
+    finally:
+        pool.shutdown(kill_workers=True)

@@ -1,10 +1,8 @@
 """Calling cvxpy's solvers: tight settings, no trust in their status, and a working Ctrl-C."""
 
-import signal
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import Future, wait
 from typing import Any
 
 import clarabel
@@ -72,33 +70,29 @@ def _options(solver: str, tolerance: float) -> dict[str, Any]:
 
 
 def _interruptible_clarabel(data: dict[str, Any], options: dict[str, Any]) -> Any:
-    """Do what cvxpy does, but return to Python after each iteration, where Ctrl-C is seen."""
-    size = len(data["c"])
-    solver = clarabel.DefaultSolver(
-        scipy.sparse.csc_array((size, size)),
-        data["c"],
-        data["A"],
-        data["b"],
-        dims_to_solver_cones(data["dims"]),
-        CLARABEL.parse_solver_opts(False, options),
-    )
-    with _deferred_interrupt() as interrupted:
-        solver.set_termination_callback(lambda _: bool(interrupted))
-        return solver.solve()
+    """Do what cvxpy does, in a thread: one factorization can take many seconds, deaf to Ctrl-C."""
+    size, abandoned = len(data["c"]), threading.Event()
+    outcome: Future[Any] = Future()
 
+    def work() -> None:
+        try:
+            solver = clarabel.DefaultSolver(
+                scipy.sparse.csc_array((size, size)),
+                data["c"],
+                data["A"],
+                data["b"],
+                dims_to_solver_cones(data["dims"]),
+                CLARABEL.parse_solver_opts(False, options),
+            )
+            solver.set_termination_callback(lambda _: abandoned.is_set())
+            outcome.set_result(solver.solve())
+        except BaseException as error:  # a panic in Rust is no Exception
+            outcome.set_exception(error)
 
-@contextmanager
-def _deferred_interrupt() -> Iterator[list[int]]:
-    """Note a Ctrl-C and raise it afterwards, since Clarabel swallows errors in its callback."""
-    caught: list[int] = []
-    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if not usual or threading.current_thread() is not threading.main_thread():
-        yield caught
-        return
-    signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
     try:
-        yield caught
+        threading.Thread(target=work, daemon=True).start()
+        while not wait([outcome], timeout=0.2).done:  # Windows cannot interrupt an endless wait
+            pass
+        return outcome.result()
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if caught:
-        raise KeyboardInterrupt
+        abandoned.set()

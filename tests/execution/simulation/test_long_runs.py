@@ -7,7 +7,9 @@ import pytest
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, _progress, noise, protocols
+from qiskit_ifloc.execution.results.circuits import weight
 from qiskit_ifloc.execution.simulation import costs, engine, simulate
+from qiskit_ifloc.execution.simulation.aer import cheapest
 
 DEVICE = Device.multipath(2, 1, True, 0.9)
 ZENO = protocols.zeno(DEVICE, 4)
@@ -105,3 +107,16 @@ def test_wide_runs_use_the_event_register(paths, build, encoding, registers):
     result = ifl.run(build(device), device, seed=1, encoding=encoding, max_hypotheses=5)
     assert registers <= {register.name for register in result.circuits[0].qregs}
     assert result.agrees
+
+
+@pytest.mark.parametrize("tau", [0, 0.3j])
+def test_a_readout_with_many_outcomes_needs_no_large_matrix(tau):
+    device = Device.multipath(10, 4, absorber_amplitude=tau)
+    strategy = protocols.multiport(device)
+    simulator = cheapest(strategy, device, noise.Noise(), "binary", shots=1, circuits=200)
+    circuit = simulator.example
+    assert max(len(item.qubits) for item in circuit if item.name == "unitary") <= 5
+    assert weight(circuit) < 2**20
+    exact, found = ifl.evaluate(strategy, device), simulator.engine.probabilities(circuit, print)
+    row = simulator.apparatus.decoder.tabulate([dict(enumerate(found))], exact._columns)
+    assert row == pytest.approx(exact.table[:1], abs=1e-12)

@@ -1,6 +1,8 @@
 import itertools
 import os
+import queue
 import signal
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, model, optimization, protocols, theory
 from qiskit_ifloc.optimization.optimum import bounds_text, supported_digits
-from qiskit_ifloc.optimization.solving import solvers
+from qiskit_ifloc.optimization.solving import dispatch, solvers
 from tests.strategies import amplitudes, generators, sizes, transmissivities
 from tests.support import choi, circuit_evaluation, random_device, random_strategy
 
@@ -195,7 +197,10 @@ def test_a_solve_can_be_interrupted(monkeypatch):
             def press_ctrl_c(info):
                 seen.append(info.iterations)
                 signal.raise_signal(signal.SIGINT)
-                return callback(info)
+                interrupted.wait(20)
+                stop = callback(info)
+                stopped.put(stop)
+                return stop
 
             self.solver.set_termination_callback(press_ctrl_c)
 
@@ -203,6 +208,7 @@ def test_a_solve_can_be_interrupted(monkeypatch):
             return self.solver.solve()
 
     real, seen = solvers.clarabel.DefaultSolver, []
+    interrupted, stopped = threading.Event(), queue.Queue()
     monkeypatch.setattr(solvers.clarabel, "DefaultSolver", Interrupted)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -210,7 +216,8 @@ def test_a_solve_can_be_interrupted(monkeypatch):
             ifl.optimize(Device.multipath(3), 2)
     finally:
         signal.signal(signal.SIGINT, previous)
-    assert len(seen) == 1
+        interrupted.set()
+    assert stopped.get(timeout=20) and len(seen) == 1
 
 
 @pytest.mark.parametrize("size", [(3, 1), (4, 2), (5, 2), (6, 3)])
@@ -275,3 +282,10 @@ def test_degenerate_devices(t, tau, rail):
     assert (
         best.lower > 0.3 if (t, tau) == (1, 0) else best.lower == pytest.approx(guessing, abs=1e-8)
     )
+
+
+def test_a_wide_choi_program_is_solved_in_a_process_of_its_own(monkeypatch):
+    monkeypatch.setattr(dispatch, "_WIDE_CHOI", 0)
+    assert ifl.optimize(Device.multipath(2), 1, method="choi").lower == pytest.approx(1 / 8)
+    with pytest.raises(ValueError, match="too large"):
+        ifl.optimize(Device.multipath(2), 5, method="choi")
