@@ -58,7 +58,7 @@ def branch_probabilities(circuit, stop=lambda bits: False):
         if item.name in ("barrier", "delay"):
             continue
         qubits = [axes[qubit] for qubit in item.qubits]
-        if item.name in ("measure", "reset"):
+        if item.name in ("measure", "measure_2", "reset"):
             bit = circuit.find_bit(item.clbits[0]).index if item.clbits else None
             split = [part for branch in branches for part in _split(*branch, qubits[0], bit)]
             branches = [branch for branch in split if not stop(branch[0])]
@@ -83,7 +83,7 @@ def decoded(circuit, decoder, strategy, device):
     columns = Columns(strategy.reports, device)
     events = [field for field in decoder.fields[:-1] if field.width == 1]
     # Measurements may be reordered, so only a reused flag is sure to come in time order.
-    flags = [item.qubits for item in circuit.data if item.name == "measure"]
+    flags = [item.qubits for item in circuit.data if item.name.startswith("measure")]
     ordered = len(flags) - len(set(flags)) > 8
     mask = sum(1 << field.offset for field in events) * ordered
     row = np.zeros(len(columns))

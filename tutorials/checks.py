@@ -213,8 +213,8 @@ def _(answer: Any) -> None:
 def _(answer: Any) -> None:
     best = ifl.optimize(Device.multipath(3), 2, epsilon=0.05).lower
     slips = {
-        best: "that is the success itself. Subtract the floor.",
-        best - 0.05: "the floor is the largest prior times ε.",
+        best: "that is the success itself. Subtract the limit.",
+        best - 0.05: "the limit is the largest prior times ε.",
     }
     near(answer, best - 0.05 / 3, "Pass epsilon=0.05 to ifl.optimize.", slips)
 

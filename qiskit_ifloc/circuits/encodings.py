@@ -153,10 +153,15 @@ class LayeredEncoding(Encoding):
         ]
 
     def _walk(self) -> list[int]:
-        walk = [self._layer_qubits + qubit for qubit in self.paths._walk()]
-        for qubit in range(self._layer_qubits):
-            walk += [qubit, *reversed(walk)]
-        return walk
+        if self.paths.modes == 3:  # this order is routed in a fifth fewer CZ there
+            walk = [self._layer_qubits + qubit for qubit in self.paths._walk()]
+            for qubit in range(self._layer_qubits):
+                walk += [qubit, *reversed(walk)]
+            return walk
+        # Starting and ending on the layer lets a router merge its swaps into those CZ.
+        layers = gray_walk(self._layer_qubits)
+        moves = ([self._layer_qubits + qubit, *layers] for qubit in self.paths._walk())
+        return [*layers, *(qubit for move in moves for qubit in move)]
 
     def _packing(self) -> Packing:
         low, (width, codes) = self._layer_qubits, self.paths._packing()

@@ -1,12 +1,13 @@
-"""The one call that runs a strategy, and its dry run."""
+"""The one call that runs a strategy, its dry run, and the call that collects a job."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from qiskit.providers import BackendV2
 
 from qiskit_ifloc import _checks, _progress
-from qiskit_ifloc.execution.hardware.collecting import execute
+from qiskit_ifloc.execution.calibration.calibrate import fit_job
+from qiskit_ifloc.execution.hardware.jobs.collecting import check_job_file, collect, execute
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.hardware.plan import Plan, make_plan
 from qiskit_ifloc.execution.noise import Noise
@@ -77,9 +78,10 @@ def run(
             show_progress=progress,
             **settings,
         )
+    check_job_file(job_file)
     with _progress.progress("Transpiling", enabled=progress):
         plan = make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
-    return execute(plan, job_file, progress)
+    return cast(Result, execute(plan, job_file, progress)._result())
 
 
 def dry_run(
@@ -100,6 +102,29 @@ def dry_run(
         raise ValueError("A dry run needs a backend, such as 'fake_kingston'.")
     with _progress.progress("Transpiling"):
         return make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
+
+
+def fetch(
+    job_file: str | os.PathLike[str],
+    backend: BackendV2 | str | None = None,
+    *,
+    retry: bool = False,
+    progress: bool = True,
+) -> Any:
+    """Collect a job file: the :class:`Result` of a run, or the device of a calibration.
+
+    It waits for whatever is still queued. A simulated backend keeps no jobs, so its missing parts
+    run again, with their original seeds.
+
+    Args:
+        job_file: The file that :func:`~qiskit_ifloc.run` or :func:`calibrate` wrote.
+        backend: The backend, if its name alone does not find it.
+        retry: Submit again the parts that failed, were cancelled or never arrived. This spends QPU
+            time.
+        progress: Show a bar on standard error while waiting.
+    """
+    job = collect(job_file, backend, retry, progress)
+    return fit_job(job, progress) if job._settings else job._result()
 
 
 def _settings(

@@ -32,6 +32,7 @@ def export_circuits(circuits: Sequence["QuantumCircuit"], folder: FilePath) -> l
     """Write lowered circuits as ``circuits.qpy``, and each as ``circuit_N.qasm`` in OpenQASM 3.
 
     They come from ``dry_run(...).circuits``, or from ``result.circuits`` of a run on a backend.
+    OpenQASM has one kind of measurement, so IBM's ``measure_2`` is written there as ``measure``.
     """
     from qiskit import qasm3, qpy
 
@@ -39,9 +40,19 @@ def export_circuits(circuits: Sequence["QuantumCircuit"], folder: FilePath) -> l
         raise ValueError("OpenQASM 3 has no Kraus maps: lower the circuits for a backend first.")
     packed = io.BytesIO()
     qpy.dump(list(circuits), packed)
-    files = {f"circuit_{i}.qasm": qasm3.dumps(each).encode() for i, each in enumerate(circuits)}
+    programs = map(qasm3.dumps, map(_portable, circuits))
+    files = {f"circuit_{i}.qasm": text.encode() for i, text in enumerate(programs)}
     files["circuits.qpy"] = packed.getvalue()
     Path(folder).mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         write_bytes(Path(folder, name), content)
     return [Path(folder, name) for name in files]
+
+
+def _portable(circuit: "QuantumCircuit") -> "QuantumCircuit":
+    from qiskit.circuit import Measure
+
+    copy = circuit.copy_empty_like()
+    for item in circuit.data:
+        copy._append(item.replace(operation=Measure()) if item.name == "measure_2" else item)
+    return copy

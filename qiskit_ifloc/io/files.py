@@ -23,7 +23,7 @@ _KINDS = {
     "strategy": "storage.model_codec",
     "optimum": "optimization.codec",
     "result": "execution.results.codec",
-    "job": "execution.hardware.job_file",
+    "job": "execution.hardware.jobs.job_file",
 }
 
 

@@ -29,7 +29,7 @@ class Tradeoff(Displayed):
     optima: tuple[Optimum, ...]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot the curve above the classical floor."""
+        """Plot the curve above the classical limit."""
         from qiskit_ifloc.plotting.curves import paint_tradeoff
 
         device, uses = self.optima[0].device, self.optima[0].uses

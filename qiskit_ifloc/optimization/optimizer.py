@@ -91,6 +91,17 @@ def optimize(
     )
 
 
+def upper_tangent(device: Device, uses: int, epsilon: float) -> tuple[float, float]:
+    """Return the certified optimum alone, and the slope of a line through it.
+
+    For a positive ``epsilon``, that line bounds the optimum at every other background too.
+    """
+    program = formulate(device, uses, _goal(device, epsilon, 0.0), "auto")
+    with _thread_pools().limit(limits=1):
+        dual = solve_program(device, program, None, 1e-7)[1]
+    return dual.upper, max(dual.realized.solution.price, 0.0) * (0 < epsilon < 1)
+
+
 @cache
 def _thread_pools() -> ThreadpoolController:
     """Finding the pools takes longer than a small solve, so it is done once."""

@@ -19,7 +19,7 @@ DATA_SUFFIXES = (*SHEET_SUFFIXES, ".npz")
 
 T = TypeVar("T")
 
-_KEYS_OF_VERSION_2 = ("bright", "layer", "parked")
+_KEYS_OF_VERSION_2 = ("bright", "layer", "parked", "settings", "span", "tag")
 """A file without these is written as version 1, so that older releases still open it."""
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)

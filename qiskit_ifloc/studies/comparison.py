@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution import Rate, run
-from qiskit_ifloc.execution.hardware import lowering
+from qiskit_ifloc.execution.hardware.lowering.lower import resources
 from qiskit_ifloc.execution.noise import Noise, as_noise
 from qiskit_ifloc.execution.results.experiment import checked_seed, circuit_seeds
 from qiskit_ifloc.execution.simulation.simulate import exact_under
@@ -187,7 +187,7 @@ def _measured(
         skipped = f"The {entry.resource_class} {entry.name} strategy is too large to run."
         return entry, [skipped] * bool(shots or str(noise))
     if size <= _MAX_COUNTED:
-        qubits, gates = lowering.resources(strategy, device)
+        qubits, gates = resources(strategy, device)
         entry = replace(entry, qubits=qubits, two_qubit_gates=gates)
     try:
         if shots:

@@ -52,6 +52,17 @@ class Decoder:
         """The number of bits."""
         return max(each.offset + each.width for each in (*self.fields, self.dark_counts) if each)
 
+    @property
+    def reporting_bits(self) -> set[int]:
+        """The bits of which one alone can turn an inconclusive run into a report."""
+        return {
+            each.offset + bit
+            for each in self.fields
+            for value, reading in each.readings.items()
+            for bit in range(each.width * (reading is Outcome.BRIGHT))
+            if not isinstance(each.readings.get(value ^ 1 << bit), Outcome)
+        }
+
     def use(self, bits: int) -> int | None:
         """Return the use in which a run ended early."""
         events = ((place, each.value(bits)) for place, each in enumerate(self.fields))

@@ -120,11 +120,11 @@ class RotationGate(Compared, Gate):
         >>> gate = RotationGate(OneHotEncoding(2), first=0, second=1, angle=0.5)
         >>> circuit = QuantumCircuit(QuantumRegister(2, "mode"))
         >>> print(circuit.compose(gate))
-                ┌───────────────┐
-        mode_0: ┤0              ├
-                │  Splitter 0,1 │
-        mode_1: ┤1              ├
-                └───────────────┘
+                ┌────────────────────┐
+        mode_0: ┤0                   ├
+                │  Splitter 0,1(0.5) │
+        mode_1: ┤1                   ├
+                └────────────────────┘
     """
 
     def __init__(

@@ -1,8 +1,9 @@
 """Measuring what the absorber region of a circuit really does."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -16,15 +17,28 @@ from qiskit_ifloc.circuits.compiler.decoder import Decoder
 from qiskit_ifloc.circuits.instructions.skeletons import unitary_skeleton
 from qiskit_ifloc.circuits.instructions.slots import Slot
 from qiskit_ifloc.execution.calibration import tomography
-from qiskit_ifloc.execution.hardware import lowering, samplers
+from qiskit_ifloc.execution.hardware.jobs.collecting import check_job_file, execute
+from qiskit_ifloc.execution.hardware.jobs.job import Job
+from qiskit_ifloc.execution.hardware.lowering.layout import Chip
+from qiskit_ifloc.execution.hardware.lowering.lower import check_width, hardware_style, transpile
+from qiskit_ifloc.execution.hardware.lowering.template import Template, fill
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
+from qiskit_ifloc.execution.hardware.plan import Plan
+from qiskit_ifloc.execution.hardware.targets import cautious
 from qiskit_ifloc.execution.noise import Noise
-from qiskit_ifloc.execution.results.experiment import MAX_SHOTS, checked_seed, circuit_seeds
+from qiskit_ifloc.execution.results.experiment import (
+    MAX_SHOTS,
+    Experiment,
+    checked_seed,
+    circuit_seeds,
+)
 from qiskit_ifloc.execution.simulation.aer import cheapest
+from qiskit_ifloc.execution.simulation.coverage import Coverage
 from qiskit_ifloc.execution.venue import seed_for, where_to_run
 from qiskit_ifloc.model import Device, Encounter, Strategy
 from qiskit_ifloc.model.devices.calibrated import CalibratedDevice
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
+from qiskit_ifloc.model.hypotheses import EMPTY
+from qiskit_ifloc.storage.disk import FilePath
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
@@ -33,8 +47,6 @@ MAX_MODES = 6
 MAX_CIRCUITS = 5000
 
 Settings = Sequence[tuple[IsometryGate, IsometryGate]]
-Sample = Callable[[Hypothesis, int], Sequence[Mapping[str, int]]]
-"""Runs every setting under one hypothesis, with a seed."""
 
 
 def calibrate(
@@ -45,7 +57,9 @@ def calibrate(
     seed: int | None = None,
     *,
     progress: bool = True,
-) -> CalibratedDevice:
+    job_file: FilePath | None = None,
+    dry_run: bool = False,
+) -> Any:
     """Measure the no-absorption process of each hypothesis, and of the empty device.
 
     The absorber region of ``device`` is compiled as in a run, between d² input states and d + 2
@@ -59,6 +73,8 @@ def calibrate(
         shots: The shots for each setting.
         seed: Repeats a simulated calibration exactly.
         progress: Show a bar on standard error if it is slow.
+        job_file: Where to record the submitted jobs, as in :func:`~qiskit_ifloc.run`.
+        dry_run: Submit nothing, and return the :class:`Plan` in place of the measured device.
     """
     shots, seed = (
         _checks.integer("shots", shots, 1, MAX_SHOTS),
@@ -66,23 +82,38 @@ def calibrate(
     )
     _check_size(device)
     found, noise = where_to_run(backend, noise_model)
-    states = tomography.input_states(device.modes)
-    bases = tomography.measurement_bases(device.output_modes)
-    size = 2 ** max(1, (max(device.modes, device.output_modes) - 1).bit_length())
-    before = [_gate(state[:, np.newaxis], size) for state in states]
-    settings = list(itertools.product(before, [_gate(basis, size) for basis in bases]))
     region = Strategy(device.modes, [Encounter()], "calibration", device.output_modes)
     if found is None:
-        sample, decoder = _on_aer(region, device, noise, settings, shots)
-    else:
-        sample, decoder = _on_backend(region, device, found, settings, shots)
+        if job_file is not None or dry_run:
+            raise ValueError("A job file or a dry run needs a backend: name one, or drop it.")
+        with _progress.progress("Calibrating", enabled=progress) as meter:
+            return _fit(device, *_on_aer(region, device, noise, shots, seed, meter), progress)
+    if dry_run and job_file is not None:
+        raise ValueError("A dry run submits nothing: drop the job file.")
+    check_job_file(job_file)
+    with _progress.progress("Transpiling", enabled=progress):
+        plan = _plan(region, device, found, shots, seed)
+    return plan if dry_run else fit_job(execute(plan, job_file, progress), progress)
+
+
+def fit_job(job: Job, show_progress: bool) -> CalibratedDevice:
+    """Return the device that a finished calibration job measured."""
+    device = job._experiment.device
+    if job._settings != len(_settings(device)):
+        raise ValueError("The job's settings are not those of its device: restore the job file.")
+    return _fit(device, job._counts() or [], job._experiment.decoder, show_progress)
+
+
+def _fit(
+    device: Device, counts: Sequence[Mapping[str, int]], decoder: Decoder, show_progress: bool
+) -> CalibratedDevice:
+    states = tomography.input_states(device.modes)
+    bases = tomography.measurement_bases(device.output_modes)
     cases, fits = device._cases(), {}
-    with _progress.progress("Calibrating", len(cases), progress) as advance:
-        for case, own_seed in zip(cases, circuit_seeds(seed, len(cases)), strict=True):
-            rows = [
-                _tally(counts, decoder, device.output_modes) for counts in sample(case, own_seed)
-            ]
-            table = np.reshape(rows, (len(states), len(bases), -1))
+    rows = [_tally(each, decoder, device.output_modes) for each in counts]
+    tables = np.reshape(rows, (len(cases), len(states), len(bases), -1))
+    with _progress.progress("Fitting", len(cases), show_progress) as advance:
+        for case, table in zip(cases, tables, strict=True):
             occupied = case if isinstance(case, tuple) else ()
             reference = max(set(range(device.modes)) - set(occupied), default=0)
             fits[case] = tomography.fit_process(table, states, bases, reference)
@@ -93,6 +124,14 @@ def calibrate(
     return CalibratedDevice(
         processes, empty, device.priors, errors, getattr(device, "path_names", None)
     )
+
+
+def _settings(device: Device) -> Settings:
+    """Return the gates before and after the region, for each state and then each basis."""
+    size = 2 ** max(1, (max(device.modes, device.output_modes) - 1).bit_length())
+    before = [_gate(state[:, np.newaxis], size) for state in tomography.input_states(device.modes)]
+    after = [_gate(basis, size) for basis in tomography.measurement_bases(device.output_modes)]
+    return list(itertools.product(before, after))
 
 
 def _check_size(device: Device) -> None:
@@ -123,43 +162,43 @@ def _framed(region: QuantumCircuit, before: Instruction, after: Instruction) -> 
 
 
 def _on_aer(
-    region: Strategy, device: Device, noise: Noise, settings: Settings, shots: int
-) -> tuple[Sample, Decoder]:
-    count = len(settings) * len(device._cases())
-    simulator = cheapest(region, device, noise, "binary", shots=shots, circuits=count)
-
-    def sample(case: Hypothesis, seed: int) -> samplers.Counts:
+    region: Strategy, device: Device, noise: Noise, shots: int, seed: int, meter: _progress.Meter
+) -> tuple[list[dict[str, int]], Decoder]:
+    cases, settings, counts = device._cases(), _settings(device), []
+    total = len(cases) * len(settings)
+    simulator = cheapest(region, device, noise, "binary", shots=shots, circuits=total)
+    coverage = None if noise._model is None else Coverage(noise._model)
+    for case, own_seed in zip(cases, circuit_seeds(seed, len(cases)), strict=True):
         bare = simulator.apparatus.circuit(case)
         circuits = [simulator.transpile(_framed(bare, *setting)) for setting in settings]
-        return simulator.engine.sample(circuits, shots, seed, _progress.Meter())
+        if case == cases[0]:
+            meter.expect(total * simulator.engine.seconds(circuits[0], shots))
+        if coverage is not None:
+            coverage.add(simulator.placed(circuits[-1]))
+        counts += simulator.engine.sample(circuits, shots, own_seed, meter)
+    for text in coverage.warnings() if coverage else ():
+        warnings.warn(text, stacklevel=3)
+    return counts, simulator.apparatus.decoder
 
-    return sample, simulator.apparatus.decoder
 
-
-def _on_backend(
-    region: Strategy, device: Device, backend: BackendV2, settings: Settings, shots: int
-) -> tuple[Sample, Decoder]:
-    options = HardwareOptions(flags="fresh", dynamic=False)
-    apparatus = Apparatus(
-        region, device, lowering.hardware_style("binary", options, backend.target)
-    )
-    lowering.check_width(apparatus, backend.target)
-    template = lowering.Template(apparatus, device._cases())
+def _plan(region: Strategy, device: Device, backend: BackendV2, shots: int, seed: int) -> Plan:
+    """Transpile one apparatus, with open angles for the state, the absorber and the basis."""
+    options, target = HardwareOptions(flags="fresh", dynamic=False), cautious(backend.target)
+    apparatus = Apparatus(region, device, hardware_style("binary", options, target))
+    check_width(apparatus, target)
+    cases, settings = device._cases(), _settings(device)
+    template = Template(apparatus, cases)
     skeletons = [[unitary_skeleton(gate._unitary()) for gate in setting] for setting in settings]
     before, after = Slot(skeletons[0][0], "state"), Slot(skeletons[0][1], "basis")
-    lowered = lowering.transpile(_framed(template.circuit, before, after), backend.target)
-
-    def sample(case: Hypothesis, seed: int) -> samplers.Counts:
-        absorber = template.filling(case)
-        fillings = (absorber | before.filling(a) | after.filling(b) for a, b in skeletons)
-        circuits = [lowering.fill(lowered, filling, lowered.name) for filling in fillings]
-        if not samplers.is_remote(backend):
-            return samplers.sample_here(backend, circuits, shots, seed, options)
-        split = samplers.split_shots(shots, circuits, backend)
-        jobs = [samplers.submit(backend, circuits, share, options) for share in split]
-        return samplers.pooled([samplers.counts_of(job) for job in jobs])
-
-    return sample, apparatus.decoder
+    lowered = transpile(_framed(template.circuit, before, after), Chip(target))
+    frames = [before.filling(state) | after.filling(basis) for state, basis in skeletons]
+    absorbers = map(template.filling, cases)
+    circuits = [
+        fill(lowered, inner | outer, lowered.name) for inner in absorbers for outer in frames
+    ]
+    noise = f"that of {backend.name}"
+    run = Experiment(region, device, backend.name, "binary", noise, apparatus.decoder, drawn=False)
+    return Plan(run, backend, options, seed, cases, circuits, shots, len(settings))
 
 
 def _tally(counts: Mapping[str, int], decoder: Decoder, outputs: int) -> np.ndarray:

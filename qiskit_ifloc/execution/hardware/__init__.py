@@ -1,1 +1,1 @@
-"""Runs on backends: lowering, jobs and mitigation."""
+"""Runs on backends: their calibrations, the plan of a run, and simulated chips."""

@@ -13,13 +13,13 @@ class HardwareOptions:
 
     Attributes:
         flags: ``"reuse"`` measures one flag qubit after each event; ``"reset"`` also resets it;
-            ``"fresh"`` takes a new one each time and measures them all last. ``"auto"`` is
-            ``"reuse"``, or ``"fresh"`` under twirling.
+            ``"fresh"`` takes a new one each time and measures them all last. ``"auto"`` takes
+            ``"reuse"`` or ``"fresh"``, whichever is predicted to err less.
         dynamic: Let a recycled photon skip later encounters by ``if``. By default, wherever the
-            target and the other options allow.
+            target and the other options allow, unless fresh flags are chosen.
         dynamical_decoupling: Fill idle times with pulses.
         twirling: Twirl gates and measurements.
-        mitigate: Also measure the readout errors, and show rates corrected by mthree beside the
+        mitigate: Also measure the readout errors, and show rates corrected for them beside the
             raw ones.
     """
 
@@ -38,20 +38,20 @@ class HardwareOptions:
         if self.twirling and self.flags in ("reuse", "reset"):
             raise ValueError("Twirling needs every measurement to come last: use flags='fresh'.")
 
-    def _suited(self, target: Target) -> "HardwareOptions":
-        """Settle what was left open, and refuse what the target lacks."""
+    def _forms(self, target: Target) -> list["HardwareOptions"]:
+        """List the ways to settle what was left open, and refuse what the target lacks."""
         names = target.operation_names
         if self.dynamic and "if_else" not in names:
             raise ValueError("This backend has no control flow: use the static form.")
         if self.flags == "reset" and "reset" not in names:
             raise ValueError("This backend has no reset: use flags='reuse' or flags='fresh'.")
         possible = "if_else" in names and not any(getattr(self, name) for name in _STATIC_ONLY)
-        automatic = "fresh" if self.twirling else "reuse"
-        return replace(
-            self,
-            flags=automatic if self.flags == "auto" else self.flags,
-            dynamic=possible if self.dynamic is None else self.dynamic,
-        )
+        dynamic = possible if self.dynamic is None else self.dynamic
+        if self.flags != "auto" or self.twirling:
+            return [replace(self, flags="fresh" if self.twirling else self.flags, dynamic=dynamic)]
+        # Fresh flags gain by never waiting for a measurement, which an ``if`` would do.
+        fresh = replace(self, flags="fresh", dynamic=bool(self.dynamic))
+        return [replace(self, flags="reuse", dynamic=dynamic), fresh]
 
 
 _STATIC_ONLY = ("dynamical_decoupling", "twirling", "mitigate")

@@ -5,29 +5,32 @@ from functools import cached_property
 
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 
 from qiskit_ifloc._display import Displayed, Table, number
-from qiskit_ifloc.execution.hardware import samplers, targets
-from qiskit_ifloc.execution.hardware.lowering import lower
+from qiskit_ifloc._progress import progress
+from qiskit_ifloc.execution.hardware import limits, targets, timing
+from qiskit_ifloc.execution.hardware.fakes import SimulatedChip, is_simulated
+from qiskit_ifloc.execution.hardware.lowering.lower import lower
+from qiskit_ifloc.execution.hardware.lowering.template import fill
 from qiskit_ifloc.execution.hardware.mitigation import calibration_circuits
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
+from qiskit_ifloc.execution.hardware.service import is_remote
 from qiskit_ifloc.execution.results.experiment import (
     Experiment,
     choose_cases,
-    circuit_seeds,
     library_versions,
 )
 from qiskit_ifloc.execution.results.result import Result
+from qiskit_ifloc.execution.simulation.aer import MAX_SHOT_QUBITS
 from qiskit_ifloc.model import Device, Strategy, evaluate
 from qiskit_ifloc.model.evaluator import check_size
 from qiskit_ifloc.model.hypotheses import Hypothesis
 
-_PREDICTION_SHOTS = 4000
-_PREDICTION_EFFORT = 3e9
-"""The most circuits × instructions × (amplitudes + 100) × shots that a prediction may take."""
+_PREDICTION_SHOTS = {True: 100_000, False: 4000}
+"""By whether the state is evolved just once, which makes shots cheap."""
 
-_JOB_OVERHEAD = 2.0
-"""About the seconds that IBM charges for loading a job."""
+_PREDICTION_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,15 +50,24 @@ class Plan(Displayed):
     hypotheses: tuple[Hypothesis, ...]
     circuits: list[QuantumCircuit]
     shots: int
+    _settings: int = 0
+    """For a calibration, the circuits of each hypothesis, which then stand in a row."""
+
+    @cached_property
+    def _target(self) -> Target:
+        return targets.cautious(self._backend.target)
 
     @cached_property
     def _submitted(self) -> list[QuantumCircuit]:
         extra = calibration_circuits(self.circuits[0]) if self._options.mitigate else []
         return [*self.circuits, *extra]
 
-    @property
-    def _split(self) -> list[int]:
-        return samplers.split_shots(self.shots, self._submitted, self._backend)
+    @cached_property
+    def _split(self) -> list[limits.Share]:
+        circuits, twirling = self._submitted, self._options.twirling
+        return limits.split(
+            circuits, self.shots, self._backend, twirling, self._settings or len(circuits)
+        )
 
     @property
     def encoding(self) -> str:
@@ -69,7 +81,9 @@ class Plan(Displayed):
 
     @property
     def depth(self) -> int:
-        """The depth of each circuit."""
+        """The depth of each circuit, with any decoupling pulses."""
+        if self._options.dynamical_decoupling:
+            return timing.depth_and_pulses(self.circuits[0], self._target)[0]
         return int(self.circuits[0].depth())
 
     @property
@@ -80,53 +94,68 @@ class Plan(Displayed):
     @property
     def qpu_seconds(self) -> float:
         """An estimate of the QPU time: the circuits, the delay between shots, and loading."""
-        each = samplers.seconds_per_shot(self.circuits[0], self._backend)
-        return _JOB_OVERHEAD * len(self._split) + each * self.shots * len(self._submitted)
+        return limits.qpu_seconds(
+            self._split, self.circuits[0], self._backend, self._options.twirling
+        )
 
     @cached_property
     def predicted(self) -> Result | None:
-        """A short run on Aer under the backend's reported noise; None if that would be slow."""
-        size = len(self.circuits) * self.circuits[0].size() * (2 ** len(self.qubits) + 100)
-        if size * _PREDICTION_SHOTS > _PREDICTION_EFFORT:
+        """A run on Aer with the backend's errors and idle decay; None if that would be slow."""
+        if self._settings or len(self.qubits) > MAX_SHOT_QUBITS:
             return None
-        simulator = samplers.noisy_simulator(self._backend.target, self.circuits)
-        seeds = circuit_seeds(self._seed, len(self.circuits))
-        counts = tuple(
-            dict(
-                simulator.run(each, shots=_PREDICTION_SHOTS, seed_simulator=seed)
-                .result()
-                .get_counts()
-            )
-            for each, seed in zip(self.circuits, seeds, strict=True)
-        )
+        chip = SimulatedChip(self._backend, self._target, self.circuits[0], self._options)
+        shots = _PREDICTION_SHOTS[chip.engine.once]
+        if (seconds := chip.seconds(shots) * len(self.circuits)) > _PREDICTION_SECONDS:
+            return None
+        with progress("Predicting") as meter:
+            meter.expect(seconds)
+            counts = tuple(chip.sample(self.circuits, shots, self._seed, meter))
         model = replace(self._experiment, backend=f"aer, as {self._experiment.backend}")
         return Result(model, self.hypotheses, counts, (self._seed,), library_versions())
 
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        unknown = ", ".join(map(str, targets.uncalibrated(self._backend.target, self.circuits[0])))
+        note = f"Some figures are missing for the qubits {unknown}; the chip's worst were assumed."
+        return (note,) * bool(unknown)
+
     def _table(self) -> Table:
-        strategy, device = self._experiment.strategy, self._experiment.device
+        run = self._experiment
         rows = [
             ("encoding", self.encoding),
+            ("flags", self._options.flags),
             ("qubits", f"{len(self.qubits)} ({', '.join(map(str, self.qubits))})"),
             ("depth", str(self.depth)),
             ("two-qubit gates", str(self.two_qubit_gates)),
+        ]
+        if self._options.dynamical_decoupling:
+            pulses = timing.depth_and_pulses(self.circuits[0], self._target)[1]
+            rows.append(("decoupling pulses", str(pulses)))
+        rows += [
             (
                 "circuits, shots, jobs",
-                f"{len(self._submitted)}, {self.shots:,}, {len(self._split)}",
+                f"{len(self._submitted):,}, {self.shots:,}, {len(self._split)}",
             ),
-            ("estimated QPU time", f"{self.qpu_seconds:.0f} s"),
+            ("estimated QPU time", f"{self.qpu_seconds:,.0f} s"),
         ]
-        exact = evaluate(strategy, device)
-        for name in ("success", "false_report")[: 1 + device.has_empty]:
-            rows.append((f"{name.replace('_', ' ')}, ideal", number(getattr(exact, name))))
+        rates, basis = ([], []) if self._settings else self._rates()
+        title = f"Dry run of {run.strategy.name} on {run.backend}: {run.device._summary()}"
+        notes = [*basis, *self._notes, "Nothing was submitted."]
+        return Table(title, ("quantity", "value"), rows + rates, notes)
+
+    def _rates(self) -> tuple[list[tuple[str, str]], list[str]]:
+        exact, rows = evaluate(self._experiment.strategy, self._experiment.device), []
+        for name in ("success", "false_report")[: 1 + exact.device.has_empty]:
+            words = name.replace("_", " ")
+            rows.append((f"{words}, ideal", number(getattr(exact, name))))
             if self.predicted is not None:
-                rows.append(
-                    (f"{name.replace('_', ' ')}, predicted", str(getattr(self.predicted, name)))
-                )
-        basis = "The circuit is too large for a prediction under noise."
-        if self.predicted is not None:
-            basis = f"Predictions are {_PREDICTION_SHOTS:,} shots on Aer, with the backend's noise."
-        title = f"Dry run of {strategy.name} on {self._experiment.backend}: {device._summary()}"
-        return Table(title, ("quantity", "value"), rows, [basis, "Nothing was submitted."])
+                rows.append((f"{words}, predicted", str(getattr(self.predicted, name))))
+        if self.predicted is None:
+            return rows, ["The circuit is too large for a prediction under noise."]
+        shots = self.predicted.shots
+        return rows, [
+            f"Predictions are {shots:,} shots on Aer, with the backend's errors and idle decay."
+        ]
 
     def __repr__(self) -> str:
         return f"<Plan: {len(self.qubits)} qubits, {self.two_qubit_gates} two-qubit gates>"
@@ -145,9 +174,18 @@ def make_plan(
 ) -> Plan:
     """Transpile an experiment for a backend."""
     check_size(strategy, device)
-    options = options._suited(backend.target)
+    if (options.twirling or options.dynamical_decoupling) and not (
+        is_remote(backend) or is_simulated(backend)
+    ):
+        raise ValueError("Twirling and dynamical decoupling need an IBM backend: drop them.")
     cases, drawn = choose_cases(device, max_hypotheses, seed)
-    apparatus, circuits = lower(strategy, device, cases, backend.target, encoding, options)
+    target = targets.cautious(backend.target)
+    template, circuit, options, _ = lower(strategy, device, cases, target, encoding, options)
+    apparatus = template.apparatus
+    circuits = [
+        fill(circuit, template.filling(case), f"{strategy.name} {device.label(case)}")
+        for case in cases
+    ]
     if options.twirling and not targets.two_qubit_gates(circuits[0]):
         raise ValueError(
             "Gate twirling gives wrong counts without a two-qubit gate: drop twirling."

@@ -1,14 +1,27 @@
-"""What a transpiled circuit asks of its target, and what it costs there."""
+"""What a transpiled circuit asks of its target, and what the target's calibration says."""
 
-import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
+MID_MEASURE = "measure_2"
+"""IBM's shorter measurement, for the middle of a circuit."""
+
 Placed = tuple[Any, tuple[int, ...]]
+
+
+class NoRoom(ValueError):
+    """A circuit would need a dead qubit or gate."""
+
+    def __str__(self) -> str:
+        return (
+            "The circuit does not fit among the working qubits and gates of this backend (one with "
+            "the error 1 is dead): use fewer paths, or another backend."
+        )
 
 
 def operations(circuit: QuantumCircuit, places: tuple[int, ...] | None = None) -> Iterator[Placed]:
@@ -33,15 +46,15 @@ def two_qubit_gates(circuit: QuantumCircuit) -> int:
     return sum(len(qubits) == 2 and op.name != "if_else" for op, qubits in operations(circuit))
 
 
-def measures_midway(circuit: QuantumCircuit) -> bool:
-    """Whether any qubit is used again after it is measured."""
+def read_midway(circuit: QuantumCircuit) -> set[int]:
+    """Return the qubits that are used again after they are measured, or that steer an ``if``."""
     measured: set[int] = set()
+    found: set[int] = set()
     for operation, qubits in operations(circuit):
-        if operation.name == "if_else" or measured.intersection(qubits):
-            return True
-        if operation.name == "measure":
+        found |= measured if operation.name == "if_else" else measured.intersection(qubits)
+        if operation.name in ("measure", MID_MEASURE):
             measured.update(qubits)
-    return False
+    return found
 
 
 def check_obeys(circuit: QuantumCircuit, target: Target) -> None:
@@ -50,41 +63,79 @@ def check_obeys(circuit: QuantumCircuit, target: Target) -> None:
         where = None if operation.name == "if_else" else qubits
         if not target.instruction_supported(operation.name, where):
             raise RuntimeError(f"The backend cannot run {operation.name} on the qubits {qubits}.")
+        if figure(target, operation.name, qubits, "error") >= 1:
+            raise NoRoom
 
 
-def _property(target: Target, name: str, qubits: tuple[int, ...], field: str) -> float:
+def figure(target: Target, name: str, qubits: tuple[int, ...], field: str) -> float:
+    """Return the ``"error"`` or the ``"duration"`` of an instruction; 0 if the target has none."""
     properties = target[name].get(qubits) if name in target.operation_names else None
     return getattr(properties, field, None) or 0.0
 
 
-def infidelity(circuit: QuantumCircuit, target: Target) -> float:
-    """Return minus the log of the chance that nothing errs or dephases, by the target's figures."""
-    errors = (_property(target, op.name, qubits, "error") for op, qubits in operations(circuit))
-    known = target.qubit_properties
-    times = [known[qubit].t2 for qubit in active_qubits(circuit)] if known else []
-    dephasing = duration(circuit, target) * sum(0.5 / time for time in times if time)
-    return dephasing - sum(math.log1p(-min(error, 0.999)) for error in errors)
+def lifetimes(target: Target, qubit: int) -> tuple[float, float]:
+    """Return T1 and T2, which are infinite if the target has none."""
+    known = target.qubit_properties[qubit] if target.qubit_properties else None
+    relaxing, dephasing = (getattr(known, name, None) or math.inf for name in ("t1", "t2"))
+    return relaxing, min(dephasing, 2 * relaxing)
 
 
-def duration(circuit: QuantumCircuit, target: Target) -> float:
-    """Return the seconds along the longest path through the circuit."""
-    clock: dict[int, float] = {}
-    for operation, qubits in operations(circuit):
-        start = max((clock.get(qubit, 0.0) for qubit in qubits), default=0.0)
-        end = start + _property(target, operation.name, qubits, "duration")
-        clock.update(dict.fromkeys(qubits, end))
-    return max(clock.values(), default=0.0)
+def cautious(target: Target) -> Target:
+    """Return the target without its dead pairs, and with the chip's worst figure in each gap.
+
+    Qiskit takes a missing calibration for a perfect one, and so would prefer that qubit.
+    """
+    filled = Target(num_qubits=target.num_qubits, dt=target.dt, qubit_properties=_lifetimes(target))
+    needed = target.operation_names - {MID_MEASURE}
+    singles = ((name, at) for name in needed for at in target[name] if at and len(at) == 1)
+    dead = {at[0] for name, at in singles if figure(target, name, at, "error") >= 1}
+    for name in sorted(target.operation_names):
+        operation = target.operation_from_name(name)
+        if isinstance(operation, type) or None in target[name]:
+            filled.add_instruction(operation, name=name)
+            continue
+        places = {
+            place: each
+            for place, each in _filled(target[name]).items()
+            if len(place) == 1 or (dead.isdisjoint(place) and (each.error or 0) < 1)
+        }
+        if places:
+            filled.add_instruction(operation, places, name=name)
+    return filled
 
 
-def with_dephasing(target: Target, seconds: float) -> Target:
-    """Return a target whose readout errors include dephasing, which layout passes cannot see."""
-    if not target.qubit_properties or "measure" not in target.operation_names:
-        return target
-    charged = copy.deepcopy(target)
-    for qubits, properties in target["measure"].items():
-        time = qubits and target.qubit_properties[qubits[0]].t2
-        if time and properties is not None:
-            error = min(1.0, (properties.error or 0) + 0.5 * seconds / time)
-            update = InstructionProperties(properties.duration, error)
-            charged.update_instruction_properties("measure", qubits, update)
-    return charged
+def _filled(entries: Mapping[Any, Any]) -> dict[Any, InstructionProperties]:
+    errors, durations = (
+        [getattr(each, field, None) for each in entries.values()] for field in ("error", "duration")
+    )
+    worst = max((error for error in errors if error is not None and error < 1), default=None)
+    longest = max(filter(None, durations), default=None)
+    return {
+        place: InstructionProperties(
+            longest if duration is None else duration, worst if error is None else error
+        )
+        for place, error, duration in zip(entries, errors, durations, strict=True)
+    }
+
+
+def _lifetimes(target: Target) -> list[QubitProperties] | None:
+    if not target.qubit_properties or len(target.qubit_properties) != target.num_qubits:
+        return None
+    known = [
+        [getattr(each, name, None) for each in target.qubit_properties] for name in ("t1", "t2")
+    ]
+    t1, t2 = ([time or min(filter(None, times), default=None) for time in times] for times in known)
+    return list(map(QubitProperties, t1, t2))
+
+
+def uncalibrated(target: Target, circuit: QuantumCircuit) -> list[int]:
+    """Return the qubits of a circuit that lack a figure which the chip gives for others."""
+    found: set[int] = set()
+    for name, qubits in {(op.name, qubits) for op, qubits in operations(circuit)}:
+        errors = {at: getattr(each, "error", None) for at, each in target[name].items()}
+        if errors.get(qubits, 0) is None and any(errors.values()):
+            found.update(qubits)
+    for name in ("t1", "t2"):
+        times = [getattr(each, name, None) for each in target.qubit_properties or ()]
+        found.update(q for q in active_qubits(circuit) if any(times) and not times[q])
+    return sorted(found)

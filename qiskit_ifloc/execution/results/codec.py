@@ -41,6 +41,13 @@ class PackedCircuits(Sequence[QuantumCircuit]):
     def __init__(self, text: str) -> None:
         self.text = str(text)
 
+    @staticmethod
+    def of(circuits: Sequence[QuantumCircuit]) -> "PackedCircuits":
+        """Pack circuits once, for a file that is written many times."""
+        packed = PackedCircuits(encode_circuits(circuits))
+        vars(packed)["_circuits"] = list(circuits)
+        return packed
+
     @cached_property
     def _circuits(self) -> list[QuantumCircuit]:
         try:

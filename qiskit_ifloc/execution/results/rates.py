@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from qiskit_ifloc.execution.results.statistics import Strata
 
-_SIGNIFICANT = 5
+SIGNIFICANT = 5
 """Standard errors for a verdict. Pure noise reaches three once in 700 runs: too often."""
 
 
@@ -41,8 +41,8 @@ class Verdict:
     """Whether the success is more than a classical particle, or noise, could give.
 
     Attributes:
-        floor: The largest prior times the measured false-report rate.
-        standard_errors: How far the success lies above the floor.
+        floor: The classical limit, which is the largest prior times the measured false-report rate.
+        standard_errors: How far the success lies above the limit.
         passed: Whether that is at least five standard errors.
     """
 
@@ -56,17 +56,17 @@ class Verdict:
     def __str__(self) -> str:
         side = "above" if self.standard_errors >= 0 else "below"
         return (
-            f"Beats the classical floor of {self.floor:.6f}? {'Yes' if self.passed else 'No'}: "
+            f"Beats the classical limit of {self.floor:.6f}? {'Yes' if self.passed else 'No'}: "
             f"success is {abs(self.standard_errors):.1f} standard errors {side} it."
         )
 
 
 def judge(success: Strata, false_report: Strata, largest_prior: float) -> Verdict:
-    """Test a success against the classical floor."""
+    """Test a success against the classical limit."""
     floor = largest_prior * float(false_report.moments()[0])
     # The padded variances keep a count of zero from looking certain.
     variance = success.padded(event=True).moments()[1]
     variance += largest_prior**2 * false_report.padded(event=True).moments()[1]
     variance = max(variance, (largest_prior / success.shots.min()) ** 2)
     distance = float(success.moments()[0] - floor) / math.sqrt(variance)
-    return Verdict(floor, distance, distance >= _SIGNIFICANT)
+    return Verdict(floor, distance, distance >= SIGNIFICANT)

@@ -202,7 +202,7 @@ class Tally(Value):
 
     @cached_property
     def verdict(self) -> Verdict | None:
-        """The test against the classical floor; None if the device has no empty case."""
+        """The test against the classical limit; None if the device has no empty case."""
         if not self.device.has_empty:
             return None
         samples = self._samples

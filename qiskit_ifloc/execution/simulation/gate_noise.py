@@ -25,7 +25,7 @@ def acts_on_gates(noise: Noise) -> bool:
 def gate_model(noise: Noise, qubits: Sequence[int], gates: Iterable[tuple[str, int]]) -> NoiseModel:
     """Return the user's errors on some qubits, numbered anew from 0, and ours on some gates."""
     single, pair, flip = map(noise._strength, _OWN_KINDS)
-    model = _restricted(noise._model or NoiseModel(), qubits)
+    model = restricted(noise._model or NoiseModel(), qubits)
     for name, width in gates:
         if name != "rz" and width <= 2 and (parameter := (single, pair)[width - 1]):
             error = depolarizing_error(parameter, width)
@@ -41,8 +41,8 @@ def gate_model(noise: Noise, qubits: Sequence[int], gates: Iterable[tuple[str, i
     return model
 
 
-def _restricted(model: NoiseModel, qubits: Sequence[int]) -> NoiseModel:
-    """A whole chip's model would take seconds to hand to Aer, for each call."""
+def restricted(model: NoiseModel, qubits: Sequence[int]) -> NoiseModel:
+    """Keep the errors on some qubits, numbered anew. A whole chip's take Aer seconds to read."""
     index = {qubit: new for new, qubit in enumerate(qubits)}
 
     def kept(errors: dict) -> dict:
@@ -55,6 +55,7 @@ def _restricted(model: NoiseModel, qubits: Sequence[int]) -> NoiseModel:
     local = {name: kept(errors) for name, errors in model._local_quantum_errors.items()}
     part._local_quantum_errors = {name: errors for name, errors in local.items() if errors}
     part._local_readout_errors = kept(model._local_readout_errors)
+    part._custom_noise_passes = []  # they act on delays, which these circuits never hold
     part._noise_qubits = {index[qubit] for qubit in model._noise_qubits if qubit in index}
     return part
 

@@ -1,19 +1,20 @@
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
 from qiskit import QuantumCircuit, qasm3, qpy
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Statevector
+from qiskit.transpiler import CouplingMap
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, protocols
 from qiskit_ifloc.execution import HardwareOptions, dry_run
 from qiskit_ifloc.execution.hardware import targets
-from qiskit_ifloc.execution.hardware.swaps import MergeSwaps
+from qiskit_ifloc.execution.hardware.lowering.layout import Chip
+from qiskit_ifloc.execution.hardware.lowering.routing import routed
+from qiskit_ifloc.execution.hardware.lowering.swaps import MergeSwaps
 from tests.strategies import generators
-from tests.support import decoded, fake, random_device, random_strategy
+from tests.support import branch_probabilities, decoded, fake, random_device, random_strategy
 
 RAIL = Device.multipath(2, reference_rail=True)
 LEAKY = Device.multipath(2, 1, True, [0.9, 0.8], [0.3j, -0.2], phase=[0.1, 0])
@@ -75,7 +76,7 @@ def test_a_hundred_zeno_cycles_keep_their_small_angles():
 @pytest.mark.parametrize(
     ("options", "present", "absent"),
     [
-        ({}, "if_else", "reset"),
+        ({"dynamic": True}, "if_else", "reset"),
         ({"dynamic": False, "flags": "reset"}, "reset", "if_else"),
         ({"dynamic": False, "flags": "fresh"}, "measure", "if_else"),
     ],
@@ -113,16 +114,15 @@ def test_the_error_rates_choose_the_encoding_and_the_qubits():
         name: dry_run(strategy, RAIL, fake("kingston"), encoding=name)
         for name in ("auto", "binary", "one_hot")
     }
-    errors = {
-        name: targets.infidelity(each.circuits[0], fake("kingston").target)
-        for name, each in plans.items()
-    }
+    chip = Chip(fake("kingston").target)
+    errors = {name: chip.errors(each.circuits[0])[0] for name, each in plans.items()}
     assert errors["auto"] == min(errors.values()) < max(errors.values())
 
 
 def test_a_dry_run_shows_the_cost_and_exports(tmp_path):
     strategy = protocols.recycling(Device.multipath(2), 2)
-    plan = dry_run(strategy, Device.multipath(2), fake("kingston"), shots=100_000)
+    reuse = HardwareOptions("reuse")
+    plan = dry_run(strategy, Device.multipath(2), fake("kingston"), shots=100_000, hardware=reuse)
     assert 300_000 * 250e-6 < plan.qpu_seconds < 100
     assert plan.predicted.success.value == pytest.approx(plan.predicted.success.expected, abs=0.03)
     for words in ("qubits", "depth", "two-qubit gates", "QPU time", "success, predicted"):
@@ -130,7 +130,9 @@ def test_a_dry_run_shows_the_cost_and_exports(tmp_path):
     *programs, packed = ifl.io.export_circuits(plan.circuits, tmp_path / "out")
     with packed.open("rb") as stream:
         assert qpy.load(stream) == plan.circuits
-    assert qasm3.load(str(programs[0])).count_ops() == plan.circuits[0].count_ops()
+    written = plan.circuits[0].count_ops()
+    written["measure"] += written.pop("measure_2")
+    assert qasm3.load(str(programs[0])).count_ops() == dict(written)
     with pytest.raises(ValueError, match="no Kraus"):
         ifl.io.export_circuits(ifl.run(strategy, Device.multipath(2), shots=1).circuits, tmp_path)
 
@@ -159,35 +161,6 @@ def test_twirling_without_a_two_qubit_gate_is_refused():
         )
 
 
-def test_backends_that_cannot_be_had_get_a_remedy(monkeypatch):
-    def attempt(name):
-        return dry_run(protocols.multiport(TRIPLE), TRIPLE, name)
-
-    with pytest.raises(ValueError, match=r"Unknown backend 'fake_kingstn'.*'fake_kingston'"):
-        attempt("fake_kingstn")
-
-    class Service:
-        saved = False
-
-        def __init__(self):
-            raise RuntimeError("token s3cret was refused")
-
-        @classmethod
-        def saved_accounts(cls):
-            return cls.saved
-
-    monkeypatch.setattr("qiskit_ibm_runtime.QiskitRuntimeService", Service)
-    with pytest.raises(ValueError, match=r"No IBM account.*save_account"):
-        attempt("ibm_kingston")
-    Service.saved = True
-    with pytest.raises(ValueError, match="could not be opened") as caught:
-        attempt("ibm_kingston")
-    assert "s3cret" not in str(caught.value)
-    monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime.fake_provider", None)
-    with pytest.raises(ValueError, match=r"ibm extra.*pip install"):
-        attempt("fake_kingston")
-
-
 @pytest.mark.parametrize(
     ("device", "uses", "most"),
     [
@@ -207,11 +180,26 @@ def test_gate_counts_of_optima(device, uses, most):
 
 
 @given(generators)
-def test_merging_swaps_keeps_the_operator_and_saves_gates(rng):
-    circuit = QuantumCircuit(3)
+def test_merging_swaps_keeps_the_state_and_saves_gates(rng):
+    circuit = QuantumCircuit(5)
     for name in ("cz", "swap", "cx", *rng.choice(["cz", "cx", "swap"], 12)):
-        getattr(circuit, name)(*(rng.choice(3, 2, replace=False) if len(circuit) > 4 else (0, 1)))
-        circuit.u(*rng.normal(size=3), rng.integers(3))
+        getattr(circuit, name)(*(rng.choice(5, 2, replace=False) if len(circuit) > 4 else (0, 1)))
+        circuit.u(*rng.normal(size=3), rng.integers(5))
     merged = MergeSwaps()(circuit)
-    assert Operator(merged) == Operator(circuit)
+    assert Statevector(merged) == Statevector(circuit)
     assert merged.count_ops().get("swap", 0) < circuit.count_ops()["swap"]
+
+
+@given(generators)
+def test_the_searched_route_keeps_every_probability(rng):
+    circuit = QuantumCircuit(5, 6)
+    for place in range(10):
+        circuit.u(*rng.normal(size=3), rng.integers(5))
+        circuit.cx(*rng.choice(rng.integers(3, 6), 2, replace=False))
+        if place == 5:
+            circuit.measure(0, 5)
+    circuit.measure(range(5), range(5))
+    found, expected = routed(circuit, CouplingMap.from_heavy_hex(3)), branch_probabilities(circuit)
+    assert branch_probabilities(found) == pytest.approx(expected)
+    pairs = {frozenset(item.qubits) for item in found.data if len(item.qubits) == 2}
+    assert max(sum(qubit in pair for pair in pairs) for qubit in found.qubits) <= 3

@@ -95,7 +95,7 @@ def test_errors_on_any_one_gate_take_effect(name, width):
     result = noisy(gate_model(name, width))
     assert result.false_report.noisy > 0.01
     assert name == "cx" or width == 1 or "cx" not in result.circuits[0].count_ops()
-    for words in ("analytic, ideal", "analytic, noisy", "Dark leakage", "classical floor"):
+    for words in ("analytic, ideal", "analytic, noisy", "Dark leakage", "classical limit"):
         assert words in str(result)
 
 

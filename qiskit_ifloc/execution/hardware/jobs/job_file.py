@@ -1,10 +1,12 @@
 """Jobs, to and from plain JSON values."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.execution.hardware.jobs import Job, Part
+from qiskit_ifloc.execution.hardware.jobs.job import Job, Part
+from qiskit_ifloc.execution.hardware.limits import Share
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.results.codec import (
     PackedCircuits,
@@ -41,7 +43,12 @@ def encode_job(job: Job) -> Json:
         "hypotheses": job._hypotheses,
         "seed": job._seed,
         "versions": job._versions,
-        "parts": [part._asdict() for part in job._parts],
+        "parts": [
+            _encode_part(part, _count(job._hypotheses, job._options, job._settings))
+            for part in job._parts
+        ],
+        **({"settings": job._settings} if job._settings else {}),
+        **({"notes": job._notes} if job._notes else {}),
         "circuits": encode_circuits(job._circuits),
     }
 
@@ -50,16 +57,34 @@ def decode_job(data: Json) -> Job:
     """Undo :func:`encode_job`."""
     experiment, options = decode_experiment(data["experiment"]), HardwareOptions(**data["options"])
     hypotheses = decode_hypotheses(data["hypotheses"], experiment)
-    parts = tuple(
-        Part(
-            _checks.integer("shots", part["shots"]),
-            optional(str, part["job_id"]),
-            optional(
-                lambda rows: decode_counts(rows, len(hypotheses) + 2 * options.mitigate),
-                part["counts"],
-            ),
-        )
-        for part in data["parts"] or [None]
-    )
+    settings = _checks.integer("settings", data.get("settings", 0), 0)
+    count = _count(hypotheses, options, settings)
+    parts = tuple(_decode_part(part, count) for part in data["parts"] or [None])
     seed, circuits = _checks.integer("seed", data["seed"], 0), PackedCircuits(data["circuits"])
-    return Job(experiment, options, hypotheses, seed, dict(data["versions"]), parts, circuits)
+    versions, notes = dict(data["versions"]), tuple(map(str, data.get("notes", ())))
+    return Job(experiment, options, hypotheses, seed, versions, parts, circuits, settings, notes)
+
+
+def _count(hypotheses: Sequence[object], options: HardwareOptions, settings: int) -> int:
+    """The number of circuits, known without unpacking them."""
+    return len(hypotheses) * (settings or 1) + 2 * options.mitigate
+
+
+def _encode_part(part: Part, count: int) -> Json:
+    shots, *span = part.share
+    data = {"shots": shots, "job_id": part.job_id, "counts": part.counts}
+    return (
+        data
+        | ({"tag": part.tag} if part.tag else {})
+        | ({"span": span} if span != [0, count] else {})
+    )
+
+
+def _decode_part(data: Json, count: int) -> Part:
+    first, stop = (_checks.integer("span", end, 0, count) for end in data.get("span", (0, count)))
+    return Part(
+        Share(_checks.integer("shots", data["shots"]), first, stop),
+        optional(str, data.get("tag")),
+        optional(str, data["job_id"]),
+        optional(lambda rows: decode_counts(rows, stop - first), data["counts"]),
+    )

@@ -1,0 +1,1 @@
+"""Submitting circuits, and never losing what comes back."""

@@ -1,0 +1,67 @@
+"""Starting a job, and picking one up from its file."""
+
+import secrets
+import sys
+
+from qiskit.providers import BackendV2
+
+from qiskit_ifloc.execution.hardware import service
+from qiskit_ifloc.execution.hardware.backends import find_backend
+from qiskit_ifloc.execution.hardware.jobs.collector import Local
+from qiskit_ifloc.execution.hardware.jobs.job import Job, Part
+from qiskit_ifloc.execution.hardware.jobs.job_file import read_job
+from qiskit_ifloc.execution.hardware.jobs.remote import Remote
+from qiskit_ifloc.execution.hardware.plan import Plan
+from qiskit_ifloc.execution.results.codec import PackedCircuits
+from qiskit_ifloc.execution.results.experiment import library_versions
+from qiskit_ifloc.storage.disk import FilePath, check_writable
+from qiskit_ifloc.storage.envelope import check_saved_name
+
+
+def check_job_file(job_file: FilePath | None) -> None:
+    """Refuse a name that cannot serve, before any work is done."""
+    if job_file is not None:
+        check_saved_name(job_file)
+        if check_writable(job_file).exists():
+            raise ValueError(
+                f"{job_file} exists and may hold a job: fetch it, or name another job file."
+            )
+
+
+def execute(plan: Plan, job_file: FilePath | None, show_progress: bool) -> Job:
+    """Submit a plan and wait for all of it. Work for IBM's service always gets a job file."""
+    backend, remote = plan._backend, service.is_remote(plan._backend)
+    if remote:
+        service.check_time_left(backend, plan.qpu_seconds)
+    if remote and job_file is None:
+        job_file = f"ifloc-job-{secrets.token_hex(4)}.json"
+        print(f"If this is interrupted, collect it with: ifloc fetch {job_file}", file=sys.stderr)
+    check_job_file(job_file)
+    versions = library_versions(
+        *["qiskit-ibm-runtime"] * ("qiskit_ibm_runtime" in type(backend).__module__)
+    )
+    circuits = plan._submitted if job_file is None else PackedCircuits.of(plan._submitted)
+    run = (plan._experiment, plan._options, plan.hypotheses, plan._seed, versions)
+    job = Job(*run, tuple(map(Part, plan._split)), circuits, plan._settings, plan._notes)
+    collector = (
+        Remote(job, job_file, backend.service, backend) if remote else Local(job, job_file, backend)
+    )
+    collector.record(job)
+    return collector.finish(True, show_progress)
+
+
+def collect(
+    job_file: FilePath, backend: BackendV2 | str | None, retry: bool, show_progress: bool
+) -> Job:
+    """See :func:`~qiskit_ifloc.execution.fetch`."""
+    job = read_job(job_file)
+    if job.done:
+        return job
+    name, given = job._experiment.backend, backend or job._experiment.backend
+    if (other := getattr(given, "name", given)) != name:
+        raise ValueError(f"The job is for {name}, not {other}: use that.")
+    if isinstance(given, str) and given.startswith("ibm_"):
+        return Remote(job, job_file, service.open_account(), None).finish(retry, show_progress)
+    if isinstance(given, BackendV2) and service.is_remote(given):
+        return Remote(job, job_file, given.service, given).finish(retry, show_progress)
+    return Local(job, job_file, find_backend(given)).finish(retry, show_progress)

@@ -1,0 +1,111 @@
+"""Bringing in the parts of a job, and keeping its file up to date."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from qiskit.primitives import BackendSamplerV2
+from qiskit.providers import BackendV2
+
+from qiskit_ifloc._progress import progress
+from qiskit_ifloc.execution.hardware import targets
+from qiskit_ifloc.execution.hardware.fakes import SimulatedChip, is_simulated
+from qiskit_ifloc.execution.hardware.jobs.job import Job, JobError
+from qiskit_ifloc.execution.hardware.jobs.job_file import write_job
+from qiskit_ifloc.execution.results.experiment import circuit_seeds
+from qiskit_ifloc.storage.disk import FilePath
+
+
+class Collector(ABC):
+    """Brings in the parts of a job, and writes the job file after every change."""
+
+    def __init__(self, job: Job, path: FilePath | None) -> None:
+        self._job, self._path = job, path
+        self._failures: dict[int, str] = {}
+        self._unreached: dict[int, str] = {}
+
+    def record(self, job: Job) -> None:
+        self._job = job
+        if self._path is not None:
+            write_job(self._path, job)
+
+    def _update(self, index: int, **changes: Any) -> None:
+        self.record(self._job._with_part(index, **changes))
+
+    def _circuits(self, index: int) -> list[Any]:
+        share = self._job._parts[index].share
+        return list(self._job._circuits[share.first : share.stop])
+
+    def finish(self, may_submit: bool, show_progress: bool) -> Job:
+        waiting = [index for index, part in enumerate(self._job._parts) if part.counts is None]
+        self._bring_in(waiting, may_submit, show_progress)
+        if not self._job.done:
+            raise JobError(self._explanation(), self._job._result())
+        return self._job
+
+    @abstractmethod
+    def _bring_in(self, waiting: list[int], may_submit: bool, show_progress: bool) -> None: ...
+
+    def _explanation(self) -> str:
+        total, fetch, sentences = len(self._job._parts), f"ifloc fetch {self._path}", []
+        for reason in list(self._unreached.values())[:1]:
+            sentences.append(
+                f"{reason}. {len(self._unreached)} of {total} jobs may still be running or waiting "
+                f"there, and {fetch} collects them."
+            )
+        for index, reason in list(self._failures.items())[:1]:
+            name = self._job._parts[index].job_id or f"number {index + 1}"
+            kept = "any finished ones are in this error's result"
+            if self._path is not None:
+                kept = f"any finished ones are kept, and {fetch} --retry runs the rest"
+            count = f"{len(self._failures)} of {total} jobs did not finish"
+            sentences.append(
+                f"{count} (job {name}: {' '.join(reason.split()).rstrip('.:')}); {kept}."
+            )
+        return " ".join(sentences)
+
+
+def counts_in(result: Any) -> list[dict[str, int]]:
+    """Return the counts of each circuit in a sampler's result."""
+    return [dict(each.join_data().get_counts()) for each in result]
+
+
+class Local(Collector):
+    """For a backend that keeps no jobs: a simulated chip, or another provider's device."""
+
+    def __init__(self, job: Job, path: FilePath | None, backend: BackendV2) -> None:
+        super().__init__(job, path)
+        self._backend = backend
+
+    def _bring_in(self, waiting: list[int], may_submit: bool, show_progress: bool) -> None:
+        job, backend = self._job, self._backend
+        seeds = circuit_seeds(job._seed, len(job._parts))
+        with progress(f"Running on {backend.name}", enabled=show_progress) as meter:
+            sample: Callable[..., Any] = self._sample_elsewhere
+            if is_simulated(backend):
+                chip = SimulatedChip(
+                    backend, targets.cautious(backend.target), job._circuits[0], job._options
+                )
+                shares = [job._parts[index].share for index in waiting]
+                each = chip.seconds(shares[0].shots)
+                meter.expect(each * sum(share.stop - share.first for share in shares))
+                sample = partial(chip.sample, meter=meter)
+            for index in waiting:
+                try:
+                    counts = sample(
+                        self._circuits(index), job._parts[index].share.shots, seeds[index]
+                    )
+                except Exception as error:  # one part's failure must not end the others
+                    self._failures[index] = str(error) or type(error).__name__
+                else:
+                    self._update(index, counts=tuple(counts))
+
+    def _sample_elsewhere(self, circuits: list[Any], shots: int, seed: int) -> list[dict[str, int]]:
+        seeded = (
+            {"seed_simulator": seed % 2**31}
+            if hasattr(self._backend.options, "seed_simulator")
+            else {}
+        )
+        sampler = BackendSamplerV2(backend=self._backend, options=seeded)
+        return counts_in(sampler.run(circuits, shots=shots).result())

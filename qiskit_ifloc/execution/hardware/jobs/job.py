@@ -1,0 +1,116 @@
+"""Work that was handed to a backend."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from qiskit import QuantumCircuit
+
+from qiskit_ifloc._display import Displayed, Table
+from qiskit_ifloc._values import Value
+from qiskit_ifloc.execution.hardware import mitigation
+from qiskit_ifloc.execution.hardware.limits import Share
+from qiskit_ifloc.execution.hardware.options import HardwareOptions
+from qiskit_ifloc.execution.results.experiment import Experiment
+from qiskit_ifloc.execution.results.result import Result
+from qiskit_ifloc.model.hypotheses import Hypothesis
+
+
+class JobError(RuntimeError):
+    """Part of a run failed, was cancelled, or could not be collected.
+
+    Attributes:
+        result: What the finished parts measured, or None if none finished.
+    """
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class Part(NamedTuple):
+    """One job on the backend.
+
+    Attributes:
+        tag: Written down before the job is submitted, so that it is found even if no reply comes.
+    """
+
+    share: Share
+    tag: str | None = None
+    job_id: str | None = None
+    counts: Sequence[Mapping[str, int]] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Job(Value, Displayed):
+    """The contents of a job file; :func:`fetch` turns it into a result. It holds no credentials."""
+
+    _experiment: Experiment
+    _options: HardwareOptions
+    _hypotheses: tuple[Hypothesis, ...]
+    _seed: int
+    _versions: Mapping[str, str]
+    _parts: tuple[Part, ...]
+    _circuits: Sequence[QuantumCircuit] = field(compare=False)
+    _settings: int = 0
+    """For a calibration, the circuits of each hypothesis."""
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def done(self) -> bool:
+        """Whether the counts of every part are in."""
+        return all(part.counts is not None for part in self._parts)
+
+    def _with_part(self, index: int, **changes: Any) -> "Job":
+        parts = list(self._parts)
+        parts[index] = parts[index]._replace(**changes)
+        return replace(self, _parts=tuple(parts))
+
+    def _counts(self) -> list[dict[str, int]] | None:
+        """Add up what is in for each circuit; None while any circuit has nothing."""
+        totals = [Counter[str]() for _ in range(max(part.share.stop for part in self._parts))]
+        for part in self._parts:
+            for total, counts in zip(totals[part.share.first :], part.counts or (), strict=False):
+                total.update(counts)
+        return list(map(dict, totals)) if all(totals) else None
+
+    def _result(self) -> Result | None:
+        if self._settings or (counts := self._counts()) is None:
+            return None
+        finished, count = (
+            sum(part.counts is not None for part in self._parts),
+            len(self._hypotheses),
+        )
+        partial = (f"Only {finished} of {len(self._parts)} jobs finished.",) * (not self.done)
+        run = (self._hypotheses, tuple(counts[:count]), (self._seed,), self._versions)
+        result = Result(self._experiment, *run, self._notes + partial, self._circuits)
+        return self._mitigated(result, counts) if self._options.mitigate else result
+
+    def _mitigated(self, raw: Result, counts: list[dict[str, int]]) -> Result:
+        try:
+            circuits = self._circuits[: len(self._hypotheses)]
+            raw = replace(raw, circuits=circuits)
+            table = mitigation.corrected(
+                counts, circuits[0], self._experiment.decoder, raw._columns
+            )
+        except Exception as error:  # whatever goes wrong here, the raw counts were paid for
+            note = f"Mitigation failed, so only raw rates are shown: {str(error).rstrip('.')}."
+            warnings.warn(note, stacklevel=2)
+            return replace(raw, notes=(*raw.notes, note))
+        return replace(raw, _mitigated=table)
+
+    def _table(self) -> Table:
+        rows = [
+            (part.job_id or "-", f"{part.share.shots:,}", "no" if part.counts is None else "yes")
+            for part in self._parts
+        ]
+        run = self._experiment
+        title = f"Job: {run.strategy.name} on {run.backend}, {run.device._summary()}"
+        return Table(
+            title, ("job id", "shots", "collected"), rows, ["Collect it with ifloc fetch."]
+        )
+
+    def __repr__(self) -> str:
+        return f"<Job: {self._experiment.strategy.name} on {self._experiment.backend}>"

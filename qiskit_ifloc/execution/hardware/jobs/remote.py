@@ -1,0 +1,140 @@
+"""Jobs on IBM's service: each is submitted at most once, and found again whatever happens."""
+
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
+from typing import Any
+
+from qiskit.providers import BackendV2
+
+from qiskit_ifloc._progress import progress
+from qiskit_ifloc.execution.hardware import limits, service
+from qiskit_ifloc.execution.hardware.backends import find_backend
+from qiskit_ifloc.execution.hardware.jobs.collector import Collector, counts_in
+from qiskit_ifloc.execution.hardware.jobs.job import Job
+from qiskit_ifloc.execution.hardware.service import ServiceError, Unreachable
+from qiskit_ifloc.storage.disk import FilePath
+
+_POLLS = (0.5, 1, 2, 5)
+"""The seconds between looks at a queued job; the last repeats."""
+
+_FAILED = ("ERROR", "CANCELLED")
+
+
+class Remote(Collector):
+    """For IBM's service. Only submitting needs the device, which may since have been retired."""
+
+    def __init__(
+        self, job: Job, path: FilePath | None, account: Any, backend: BackendV2 | None
+    ) -> None:
+        super().__init__(job, path)
+        self._account, self._given = account, backend
+        self._handles: dict[int, Any] = {}
+
+    @cached_property
+    def _backend(self) -> BackendV2:
+        return find_backend(
+            self._given or service.device(self._job._experiment.backend, self._account)
+        )
+
+    def _bring_in(self, waiting: list[int], may_submit: bool, show_progress: bool) -> None:
+        name = self._job._experiment.backend
+        with progress(f"Waiting for {name}", len(waiting), show_progress) as advance:
+            if self._given is None:
+                # Looking for the device turns an account with several instances to the right one.
+                with suppress(ValueError, ServiceError):
+                    self._given = service.device(name, self._account, retry=False)
+            for index in waiting:
+                with self._guarded(index):
+                    self._find(index)
+            if may_submit:
+                self._submit_all([index for index in waiting if index in self._failures])
+            for index in waiting:
+                if index not in self._failures | self._unreached:
+                    with self._guarded(index):
+                        self._wait(index)
+                advance()
+
+    @contextmanager
+    def _guarded(self, index: int) -> Iterator[None]:
+        try:
+            yield
+        except ServiceError as error:
+            self._unreached[index] = str(error)
+
+    def _ask(self, request: Callable[[], Any]) -> Any:
+        """Once patience has run out for one part, the others get a single try."""
+        return service.patiently(request, retry=not self._unreached)
+
+    def _find(self, index: int) -> None:
+        """Get hold of a part's job, or note that there is none which could still finish."""
+        part = self._job._parts[index]
+        if part.job_id is not None:
+            self._handles[index] = self._ask(partial(self._account.job, part.job_id))
+        elif part.tag and (found := self._ask(partial(self._account.jobs, job_tags=[part.tag]))):
+            self._hold(index, found[0])
+        else:
+            self._failures[index] = "it was never submitted"
+            return
+        self._has_ended(index)
+
+    def _hold(self, index: int, handle: Any) -> None:
+        self._handles[index] = handle
+        self._failures.pop(index, None)
+        self._update(index, job_id=handle.job_id())
+
+    def _has_ended(self, index: int) -> bool:
+        handle = self._handles[index]
+        status = self._ask(handle.status)
+        if status in _FAILED:
+            self._failures[index] = "it was cancelled" if status == "CANCELLED" else "it failed"
+            with suppress(ServiceError):  # the reason is only a courtesy
+                self._failures[index] = self._ask(handle.error_message) or self._failures[index]
+        return status in (*_FAILED, "DONE")
+
+    def _submit_all(self, indices: list[int]) -> None:
+        if not indices:
+            return
+        job, shares = self._job, [self._job._parts[index].share for index in indices]
+        try:
+            seconds = limits.qpu_seconds(
+                shares, job._circuits[0], self._backend, job._options.twirling
+            )
+            service.check_time_left(self._backend, seconds)
+        except (ValueError, ServiceError) as error:  # the other parts can still be collected
+            self._failures.update(dict.fromkeys(indices, str(error)))
+            return
+        for index in indices:
+            if not self._unreached:
+                with self._guarded(index):
+                    self._submit(index)
+
+    def _submit(self, index: int) -> None:
+        job, tag = self._job, f"ifloc-{secrets.token_hex(8)}"
+        self._update(index, tag=tag, job_id=None)
+        del self._failures[index]
+        shots = job._parts[index].share.shots
+        try:
+            self._hold(
+                index,
+                service.submit(self._backend, self._circuits(index), shots, job._options, tag),
+            )
+        except ServiceError as error:
+            if isinstance(error, Unreachable):
+                time.sleep(service.PAUSES[1])  # the service may still be taking it in
+            self._find(index)
+            if self._job._parts[index].job_id is None:
+                self._failures[index] = f"it was not submitted, as {error}"
+
+    def _wait(self, index: int) -> None:
+        pauses = iter(_POLLS)
+        while not self._has_ended(index):
+            time.sleep(next(pauses, _POLLS[-1]))
+        if index not in self._failures:
+            counts = self._ask(lambda: counts_in(self._handles[index].result()))
+            share = self._job._parts[index].share
+            if len(counts) != share.stop - share.first:
+                raise ServiceError("IBM's service returned an incomplete result")
+            self._update(index, counts=tuple(counts))

@@ -1,0 +1,1 @@
+"""From a strategy to circuits for one chip."""
