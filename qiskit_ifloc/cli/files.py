@@ -19,6 +19,7 @@ def show(
     plot: shared.Plot = None,
     json: shared.Json = False,
     by_use: shared.ByUse = False,
+    advantage: shared.Advantage = False,
 ) -> None:
     """Print or plot a file, and recheck any certificate in it."""
     output, thing = Output(json, plot=plot), ifl.load(file)
@@ -27,7 +28,7 @@ def show(
         output.deliver(thing, **extras)
         return
     holds = thing.recheck()
-    output.deliver(thing, recheck=holds)
+    output.deliver(thing, recheck=lambda: holds)
     if not holds:
         raise RuntimeError(f"The bounds in {file} do NOT hold: solve the problem again.")
     print(

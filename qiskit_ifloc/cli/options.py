@@ -1,5 +1,6 @@
 """The options that several commands share, and the objects that they stand for."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,6 +33,9 @@ Noise = Annotated[
 Epsilon = Annotated[float | None, Option(help="The probability of a false report to tolerate.")]
 
 ByUse = Annotated[bool, Option("--by-use", help="Also show in which use photons were destroyed.")]
+Advantage = Annotated[
+    bool, Option("--advantage", help="Also test it against each weaker class of strategy.")
+]
 
 Out = Annotated[Path | None, Option(help="Save it to this JSON file.")]
 Plot = Annotated[Path | None, Option(help="Save a picture to this PNG, SVG or PDF file.")]
@@ -50,7 +54,9 @@ def given(context: typer.Context, *names: str) -> dict[str, Any]:
     """Return those of some options that the user set."""
     values = {name: context.params.get(name) for name in names}
     return {
-        name: value for name, value in values.items() if value is not None and value is not False
+        name: value
+        for name, value in values.items()
+        if value not in (None, ()) and value is not False
     }
 
 
@@ -99,12 +105,13 @@ def noise_from(terms: list[str] | None) -> Any:
     return sum(found)
 
 
-def extras(context: typer.Context, thing: Any) -> dict[str, Any]:
-    """Return the further tables that were asked of a result."""
-    wanted = given(context, "by_use")
+def extras(context: typer.Context, thing: Any) -> dict[str, Callable[[], Any]]:
+    """Return what makes each further table that was asked of a result."""
+    wanted = given(context, "by_use", "advantage")
     if wanted and not hasattr(thing, "by_use"):
         raise ValueError(f"Only the result of a run has {flag(next(iter(wanted)))}: drop it.")
-    return {"by_use": thing.by_use()} if wanted else {}
+    makers = {"by_use": lambda: thing.by_use(), "advantage": lambda: ifl.studies.advantage(thing)}
+    return {name: makers[name] for name in wanted}
 
 
 def parsed(text: str, kind: type, option: str, example: str) -> Any:

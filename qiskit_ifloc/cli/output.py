@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -82,20 +83,26 @@ class Output:
 
             image_format(check_writable(self.plot))
 
-    def deliver(self, thing: Any, **extra: Any) -> None:
+    def deliver(self, thing: Any, **makers: Callable[[], Any]) -> None:
         """Print first, so that a file that cannot be written loses nothing."""
+        extra: dict[str, Any] = {}
+        try:
+            extra.update((name, make()) for name, make in makers.items())
+        finally:  # a further table can take long, or fail, and the run was paid for
+            self._print(thing, extra)
+            if self.out is not None:
+                ifl.save(thing, self.out)
+                print(f"Saved {self.out}", file=sys.stderr)
+        if self.plot is not None:
+            write_bytes(self.plot, _picture(extra.get("advantage", thing), self.plot))
+            print(f"Saved {self.plot}", file=sys.stderr)
+
+    def _print(self, thing: Any, extra: dict[str, Any]) -> None:
         if self.as_json:
             print(json.dumps(jsonable(thing) | jsonable(extra), allow_nan=False))
         else:
-            print(
-                thing, *(each for each in extra.values() if isinstance(each, Displayed)), sep="\n\n"
-            )
-        if self.out is not None:
-            ifl.save(thing, self.out)
-            print(f"Saved {self.out}", file=sys.stderr)
-        if self.plot is not None:
-            write_bytes(self.plot, _picture(thing, self.plot))
-            print(f"Saved {self.plot}", file=sys.stderr)
+            tables = (each for each in extra.values() if isinstance(each, Displayed))
+            print(thing, *tables, sep="\n\n")
 
 
 def _kind(thing: Any) -> str | None:
@@ -106,10 +113,10 @@ def jsonable(thing: Any) -> Any:
     """Return plain JSON values, with null for an undefined number."""
     if (kind := _kind(thing)) is not None:
         return {name: jsonable(getattr(thing, name)) for name in _KEYS[kind]}
+    if isinstance(thing, Mapping):
+        return {name: jsonable(value) for name, value in thing.items()}
     if is_dataclass(thing) and not isinstance(thing, type):
         return jsonable(asdict(thing))
-    if isinstance(thing, dict):
-        return {name: jsonable(value) for name, value in thing.items()}
     if isinstance(thing, np.ndarray | np.generic):
         return thing.tolist()
     if isinstance(thing, list | tuple):

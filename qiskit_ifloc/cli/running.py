@@ -26,6 +26,9 @@ _PROTOCOL_OPTIONS = (
 )
 _HARDWARE_OPTIONS = ("flags", "dynamical_decoupling", "twirling", "mitigate")
 
+DryRun = Annotated[bool, Option("--dry-run", help="Show the cost, and submit nothing.")]
+JobFile = Annotated[Path | None, Option(help="Record the jobs here, for ifloc fetch.")]
+
 
 def run(
     context: typer.Context,
@@ -59,29 +62,26 @@ def run(
     max_hypotheses: Annotated[
         int | None, Option(help="Past this many, draw from the prior.")
     ] = None,
-    flags: Annotated[str | None, Option(help="On a backend: reuse, reset or fresh.")] = None,
+    flags: Annotated[str | None, Option(help="On a backend: auto, reuse, reset or fresh.")] = None,
     dynamic: Annotated[bool | None, Option("--dynamic/--static", help="Use if, or do not.")] = None,
     dynamical_decoupling: Annotated[
         bool, Option("--dynamical-decoupling", help="On a backend.")
     ] = False,
     twirling: Annotated[bool, Option("--twirling", help="On a backend.")] = False,
     mitigate: Annotated[bool, Option("--mitigate", help="Also correct readout errors.")] = False,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Show the cost, and submit nothing.")
-    ] = False,
-    job_file: Annotated[Path | None, Option(help="Record the jobs here, for ifloc fetch.")] = None,
+    dry_run: DryRun = False,
+    job_file: JobFile = None,
     export: Annotated[Path | None, Option(help="A folder for OpenQASM 3 and QPY files.")] = None,
     out: shared.Out = None,
     plot: shared.Plot = None,
     json: shared.Json = False,
     by_use: shared.ByUse = False,
+    advantage: shared.Advantage = False,
 ) -> None:
     """Run a strategy, and print the sampled rates beside the analytic ones."""
     output = Output(json, out, plot)
-    if dry_run and given(context, "out", "job_file", "by_use") | (
-        {"noise": noise} if noise else {}
-    ):
-        raise ValueError("A dry run submits nothing: drop --out, --job-file, --by-use and --noise.")
+    if dry_run and (needless := given(context, "out", "job_file", "by_use", "advantage", "noise")):
+        raise ValueError(f"A dry run submits nothing: drop {flag(next(iter(needless)))}.")
     if backend in (None, "aer") and (dry_run or export):
         raise ValueError("--dry-run and --export need a backend, such as --backend fake_kingston.")
     hardware = ifl.execution.HardwareOptions(dynamic=dynamic, **given(context, *_HARDWARE_OPTIONS))
@@ -144,7 +144,7 @@ def _saved(context: typer.Context, file: str) -> tuple[Strategy, Device]:
 
 
 def fetch(
-    job_file: Annotated[Path, Argument(help="The job file that ifloc run wrote.")],
+    job_file: Annotated[Path, Argument(help="The file that run or calibrate wrote.")],
     retry: Annotated[
         bool, Option("--retry", help="Submit failed parts again; costs QPU time.")
     ] = False,
@@ -152,7 +152,7 @@ def fetch(
     plot: shared.Plot = None,
     json: shared.Json = False,
 ) -> None:
-    """Collect the result of a run on a backend."""
+    """Collect a run or a calibration from a backend."""
     output = Output(json, out, plot)
     try:
         output.deliver(ifl.execution.fetch(job_file, retry=retry))
@@ -179,8 +179,12 @@ def calibrate(
     out: shared.Out = None,
     plot: shared.Plot = None,
     json: shared.Json = False,
+    dry_run: DryRun = False,
+    job_file: JobFile = None,
 ) -> None:
     """Measure a device's processes by tomography, on Aer or a backend."""
     output = Output(json, out, plot)
-    planted = device_from(context)
-    output.deliver(ifl.execution.calibrate(planted, backend, noise_from(noise), shots, seed))
+    if dry_run and (out or plot):
+        raise ValueError("A dry run measures nothing: drop --out and --plot.")
+    settings = (device_from(context), backend, noise_from(noise), shots, seed)
+    output.deliver(ifl.execution.calibrate(*settings, job_file=job_file, dry_run=dry_run))

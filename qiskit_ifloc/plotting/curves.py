@@ -32,12 +32,31 @@ def paint_sweep(
 
 
 def paint_tradeoff(ax: Axes | None, title: str, rows: np.ndarray) -> Axes:
-    """Plot rows of (background, lower bound, upper bound, classical floor)."""
+    """Plot rows of (background, lower bound, upper bound, classical limit)."""
     ax = style.axes(ax, "false reports allowed, ε", "success", title)
     epsilons, lower, upper, floor = rows.T
     ax.plot(epsilons, lower, **next(style.series()), linewidth=2, label="optimal")
     ax.fill_between(epsilons, lower, upper, color=style.BLUE, alpha=0.3)
-    ax.plot(epsilons, floor, "--", color=style.RED, linewidth=2, label="classical floor")
+    ax.plot(epsilons, floor, "--", color=style.RED, linewidth=2, label="classical limit")
+    ax.set_ylim(bottom=0)
+    style.legend(ax)
+    return ax
+
+
+def paint_advantage(
+    ax: Axes | None,
+    title: str,
+    backgrounds: np.ndarray,
+    ceilings: Mapping[str, Sequence[float]],
+    false_report: Estimate,
+    success: Estimate,
+) -> Axes:
+    """Plot a measured point over named curves of the most success at each background."""
+    ax = style.axes(ax, "false reports", "success", title)
+    for (name, ceiling), look in zip(ceilings.items(), style.series(), strict=False):
+        ax.plot(backgrounds, ceiling, **look, linewidth=2, markersize=4, label=name)
+    (x, across), (y, along) = intervals([false_report]), intervals([success])
+    ax.errorbar(x, y, along, across, "o", color="black", capsize=4, label="measured (95%)")
     ax.set_ylim(bottom=0)
     style.legend(ax)
     return ax

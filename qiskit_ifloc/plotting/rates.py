@@ -40,7 +40,7 @@ def paint_rates(
         clip_on=False,
     )
     if floor > 0:
-        ax.hlines(floor, -0.45, 0.45, style.RED, "--", label="classical floor")
+        ax.hlines(floor, -0.45, 0.45, style.RED, "--", label="classical limit")
     style.name_ticks(ax.xaxis, list(sampled))
     ax.set_ylim(top=1.35 * ax.get_ylim()[1])
     style.legend(ax, loc="upper left", ncols=2)

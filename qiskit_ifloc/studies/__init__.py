@@ -1,8 +1,20 @@
 """Many runs and solves at once: comparisons, sweeps, and the whole paper."""
 
+from qiskit_ifloc.studies.advantages import Advantage, Contest, advantage
 from qiskit_ifloc.studies.comparison import Comparison, Entry, compare
 from qiskit_ifloc.studies.crossing import crossover
 from qiskit_ifloc.studies.sweep_points import Point
 from qiskit_ifloc.studies.sweeps import Sweep, sweep
 
-__all__ = ["Comparison", "Entry", "Point", "Sweep", "compare", "crossover", "sweep"]
+__all__ = [
+    "Advantage",
+    "Comparison",
+    "Contest",
+    "Entry",
+    "Point",
+    "Sweep",
+    "advantage",
+    "compare",
+    "crossover",
+    "sweep",
+]

@@ -170,3 +170,21 @@ def test_bad_input_exits_2_with_one_line(ifloc, line, cause):
     assert cause in message
     assert message.count("\n") == 1
     assert [file.name for file in Path().iterdir()] == ["lab.csv"]
+
+
+def test_a_result_offers_its_advantage_and_its_uses(ifloc):
+    line = "run optimal --paths 2 --reference-rail --uses 2 --seed 1 --advantage --by-use"
+    printed = ifloc(f"{line} --out r.json --plot advantage.png")
+    assert "fewer uses (up to 1)" in printed and Path("advantage.png").exists()
+    shown = ifloc("show r.json --advantage --by-use --json")
+    assert shown["advantage"]["no_rail"]["ceiling"] == pytest.approx(27 / 128)
+    assert shown["advantage"]["fewer_uses"]["beaten"] is True
+    assert len(shown["by_use"]["absorbed"]) == 2
+    assert "drop --advantage" in ifloc(f"{line[:-9]} --backend fake_kingston --dry-run", 2)
+
+
+def test_an_optimum_prints_and_plots_its_angles(ifloc):
+    found = ifloc("optimize --paths 4 --reference-rail --uses 3 --json --plot angles.png")["angles"]
+    device = ifl.Device.multipath(4, reference_rail=True)
+    rebuilt = ifl.Strategy.from_angles(device, found["bright"], found["dark"], found["layers"])
+    assert ifl.evaluate(rebuilt, device).success == pytest.approx(ifl.optimize(device, 3).lower)

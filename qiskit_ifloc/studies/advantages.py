@@ -1,0 +1,184 @@
+"""Whether a measured success is more than any weaker class of strategy could give."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qiskit_ifloc import _progress
+from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc.execution.results.rates import SIGNIFICANT
+from qiskit_ifloc.execution.results.result import Result
+from qiskit_ifloc.model import Outcome
+from qiskit_ifloc.model.hypotheses import EMPTY
+from qiskit_ifloc.studies.rivals import Rival, rivals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CONFIDENCE = math.erf(SIGNIFICANT / math.sqrt(2))
+_CURVE_POINTS = 12
+
+_ASSUMED = (
+    "It assumes that the absorbers act as the device describes, that shots are independent, and "
+    "that the empty device saw the same noise as the others."
+)
+
+
+@dataclass(frozen=True)
+class Contest:
+    """A run against one class of strategy.
+
+    Attributes:
+        ceiling: The certified optimum of the class at the measured background; NaN if the problem
+            is too large to solve.
+        standard_errors: How far the success lies above it, with the errors of both rates counted.
+        beaten: Whether that is at least five standard errors.
+    """
+
+    ceiling: float
+    standard_errors: float
+    beaten: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Advantage(Displayed, Mapping[str, Contest]):
+    """The contests of a run, by the names ``"classical"``, ``"fewer_uses"`` and ``"no_rail"``."""
+
+    _result: Result
+    _contests: Mapping[str, Contest]
+    _notes: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Contest:
+        return self._contests[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._contests)
+
+    def __len__(self) -> int:
+        return len(self._contests)
+
+    @property
+    def _rivals(self) -> dict[str, Rival]:
+        return rivals(self._result.strategy, self._result.device)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the measured point, with its 95% intervals, over the ceiling of each class."""
+        from qiskit_ifloc.plotting.curves import paint_advantage
+
+        success, background = self._result.success, self._result.false_report
+        points = np.linspace(0, 1, _CURVE_POINTS) ** 2 * min(1, max(2 * background.high, 0.02))
+        solved = [rival for name, rival in self._rivals.items() if self[name].ceiling >= 0]
+        with _progress.progress("Optimizing"):
+            curves = {rival.words: list(map(rival.ceiling, points.tolist())) for rival in solved}
+        return paint_advantage(ax, self._title, points, curves, background, success)
+
+    @property
+    def _title(self) -> str:
+        run = self._result
+        return f"Advantage of {run.strategy.name} on {run.backend}: {run.device._summary()}"
+
+    def _table(self) -> Table:
+        run = self._result
+        rows = [
+            (rival.words, number(each.ceiling), number(each.standard_errors, 1), _word(each))
+            for rival, each in zip(self._rivals.values(), self.values(), strict=True)
+        ]
+        notes = [
+            f"Measured success: {run.success}.",
+            f"Measured false reports: {run.false_report}.",
+            "A ceiling is the most that a class can reach with as many false reports.",
+            "A class is beaten by five standard errors, counting those of both rates.",
+            *self._notes,
+            _ASSUMED,
+        ]
+        return Table(
+            self._title, ("class", "ceiling", "standard errors above", "beaten"), rows, notes
+        )
+
+
+def _word(contest: Contest) -> str:
+    return "-" if math.isnan(contest.ceiling) else "yes" if contest.beaten else "no"
+
+
+def advantage(result: Result, *, progress: bool = True) -> Advantage:
+    """Set a measured success beside the certified optimum of each weaker class of strategy.
+
+    False reports raise every strategy's success, so each class is allowed as many as were measured.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=2, reference_rail=True)
+        >>> result = ifl.run(ifl.optimize(device, uses=2).strategy, device, seed=1)
+        >>> found = ifl.studies.advantage(result)
+        >>> round(found["fewer_uses"].ceiling, 6), found["fewer_uses"].beaten
+        (0.210938, True)
+    """
+    if not isinstance(result, Result):
+        raise ValueError("advantage takes the result of a run, such as ifl.run(strategy, device).")
+    if not result.device.has_empty:
+        raise ValueError("A device with no empty case has no background: build it with empty=.")
+    contests, spared = {}, _spared(result)
+    notes = _caveats(result, spared)
+    with _progress.progress("Optimizing", 3, progress) as advance:
+        for name, rival in rivals(result.strategy, result.device).items():
+            try:
+                contests[name] = _contest(result, rival, spared)
+            except ValueError as error:  # too large to solve, which the other classes need not be
+                contests[name] = Contest(math.nan, math.nan, False)
+                notes.append(f"No ceiling for {rival.words}. {error}")
+            advance()
+    return Advantage(result, contests, tuple(notes))
+
+
+def _contest(result: Result, rival: Rival, spared: float) -> Contest:
+    """A ceiling is concave, so any tangent bounds it, and carries the error of the background.
+
+    The errors are the reach of exact intervals at five standard errors, so that few counts do not
+    look certain. They add in quadrature (Zou and Donner, Statistics in Medicine 27, 1693).
+    """
+    success, background = result.success.value, result.false_report.value
+    below = success - result._samples["success"].interval(_CONFIDENCE)[0]
+    above = result._samples["false_report"].interval(_CONFIDENCE)[1] - background
+    # At no background the ceiling rises vertically, so the tangent is taken a little further on.
+    step = above / 2 if background < above else 0.0
+    tangents = rival.tangents(background + step)
+    distance = SIGNIFICANT * min(
+        (success - spared - min(1.0, height - slope * step))
+        / max(math.hypot(below, slope * above), 1 / result.shots)
+        for height, slope in tangents
+    )
+    ceiling = rival.ceiling(background) if step else min(1.0, max(tangents)[0])
+    return Contest(ceiling, distance, distance >= SIGNIFICANT)
+
+
+def _spared(result: Result) -> float:
+    """Return the share of photons that should have been destroyed, and yet were not flagged.
+
+    A misread flag or a leaky absorber lets them through, and each could have become a success. The
+    empty device shows how many photons the noise destroys besides.
+    """
+    ends = [result._columns[end] for end in (Outcome.ABSORBED, Outcome.LOST)]
+    empty = result.table[result.hypotheses.index(EMPTY)]
+    ideal = 1 - result.exact.table[-1, ends].sum()
+    kept = min(1.0, (1 - empty[ends].sum() / empty.sum()) / ideal) if ideal > 0 else 1.0
+    expected = 1 - result.absorbed.expected - result.lost.expected
+    return max(0.0, 1 - result.absorbed.value - result.lost.value - kept * expected)
+
+
+def _caveats(result: Result, spared: float) -> list[str]:
+    notes = []
+    if spared:
+        notes.append(
+            f"The absorbers spared {spared:.6f} more of the photons than they should. That much of "
+            "the success is not counted."
+        )
+    if result.strategy.stops_early:
+        notes.append(
+            "The strategy can stop early, which is worth a lossless rail. So the classes may too."
+        )
+    elif not result.device.reference_rail:
+        notes.append("The device has no rail, so no rail is the strategy's own class.")
+    return notes

@@ -1,0 +1,43 @@
+"""The classes of strategy that are weaker than the one that ran, and the most that each can do."""
+
+from typing import NamedTuple
+
+from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.optimization.optimizer import upper_tangent
+
+
+class Rival(NamedTuple):
+    """The strategies on a device with any of some numbers of uses. No use at all is a guess."""
+
+    words: str
+    device: Device
+    uses: range
+
+    def tangents(self, background: float) -> list[tuple[float, float]]:
+        """Return the ceiling at a background, and its slope, for each number of uses."""
+        prior = self.device._largest_prior
+        solved = (upper_tangent(self.device, uses, background) for uses in self.uses)
+        return [(prior * background, prior), *solved]
+
+    def ceiling(self, background: float) -> float:
+        """Return the certified optimum at a background."""
+        return min(1.0, max(self.tangents(background))[0])
+
+
+def rivals(strategy: Strategy, device: Device) -> dict[str, Rival]:
+    """Return the classes by name. They may stop early if the strategy does."""
+    uses, sheltered = strategy.uses, device._with_rail(True) if strategy.stops_early else None
+
+    def rival(words: str, own: Device, most: int) -> Rival:
+        # On a lossless rail a photon can sit out a use, so more uses never do worse.
+        chosen = sheltered or own
+        idles = chosen.reference_rail and chosen == chosen._with_rail(True)
+        return Rival(words, chosen, range(max(most, 1) if idles else 1, most + 1))
+
+    return {
+        "classical": rival("classical", device, 0),
+        "fewer_uses": rival(f"fewer uses (up to {max(uses - 1, 0)})", device, uses - 1),
+        "no_rail": rival(
+            "no rail", device._with_rail(False) if device.reference_rail else device, uses
+        ),
+    }
