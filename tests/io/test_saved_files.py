@@ -14,6 +14,7 @@ from tests.support import choi, random_device, random_strategy, random_wiring
 
 SAVED = Path(__file__).parent / "version_1"
 NAMES = sorted(file.stem for file in SAVED.glob("*.json"))
+NEWER = SAVED.with_name("version_2")
 
 
 def round_trip(thing, folder):
@@ -87,13 +88,23 @@ def test_every_kind_has_a_file_from_version_1():
     }
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_files_from_version_1_open_whole(name, tmp_path):
-    thing = ifl.load(SAVED / f"{name}.json")
-    round_trip(thing, tmp_path)
-    assert json.loads((tmp_path / "thing.json").read_text()) == json.loads(
-        (SAVED / f"{name}.json").read_text()
-    )
+@pytest.mark.parametrize(
+    "file", sorted(SAVED.parent.glob("version_*/*.json")), ids=lambda f: f"{f.parent.name}-{f.stem}"
+)
+def test_files_of_every_version_open_whole(file, tmp_path):
+    round_trip(ifl.load(file), tmp_path)
+    assert json.loads((tmp_path / "thing.json").read_text()) == json.loads(file.read_text())
+
+
+def test_files_from_version_2_still_mean_the_same():
+    best, result = ifl.load(NEWER / "optimum.json"), ifl.load(NEWER / "result.json")
+    assert best.recheck() and best.angles.layers == ("exposed", "parked")
+    assert result.agrees and result.by_use().absorbed[1].value > 0
+    found = ifl.evaluate(ifl.load(NEWER / "strategy.json"), Device.multipath(9)).success
+    assert found == pytest.approx(float(ifl.theory.observed_optimum(9, 2)))
+    measured = ifl.execution.fetch(NEWER / "job.json")
+    found = ifl.evaluate(protocols.multiport(measured), measured).success
+    assert found == pytest.approx(1 / 8, abs=0.03)
 
 
 def test_files_from_version_1_still_mean_the_same():
