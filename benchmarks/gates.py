@@ -50,18 +50,49 @@ def count(paths: int, most: int) -> Finding:
     return Finding(seconds, detail, plan.two_qubit_gates <= most)
 
 
-def noisy(paths: int) -> Finding:
+def optimum_count(device: Device, uses: int, most: int) -> Finding:
+    strategy, dry_run = ifl.optimize(device, uses).strategy, ifl.execution.dry_run
+    plan, seconds = timed(lambda: dry_run(strategy, device, "fake_kingston"))
+    detail = f"{plan.two_qubit_gates} CZ on {len(plan.qubits)} qubits"
+    return Finding(seconds, detail, plan.two_qubit_gates <= most)
+
+
+def on_kingston(strategy: Strategy, device: Device) -> tuple["ifl.Result", float, str]:
     result, seconds = timed(
-        lambda: ifl.run(*experiment(paths), "fake_kingston", seed=1, progress=False)
+        lambda: ifl.run(strategy, device, "fake_kingston", shots=100_000, seed=1, progress=False)
     )
-    success, false = result.success, result.false_report
-    detail = (
-        f"success {success.value:.3f} ± {success.high - success.value:.3f}, "
-        f"false reports {false.value:.3f} ± {false.high - false.value:.3f}"
+    rates = {"success": result.success, "false reports": result.false_report}
+    words = (
+        f"{name} {rate.value:.4f} ± {rate.high - rate.value:.4f}" for name, rate in rates.items()
     )
-    met = success.low > 1 / 4 if paths == 2 else false.high < 0.05
+    return result, seconds, ", ".join(words)
+
+
+def noisy(paths: int) -> Finding:
+    result, seconds, detail = on_kingston(*experiment(paths))
+    met = result.success.low > 1 / 4 if paths == 2 else result.false_report.high <= 0.018
     return Finding(seconds, detail, met and bool(result.verdict))
 
+
+def advantage(paths: int, success: float, background: float, *rivals: str) -> Finding:
+    device = Device.multipath(paths, reference_rail=True)
+    result, seconds, detail = on_kingston(ifl.optimize(device, 2).strategy, device)
+    found = ifl.studies.advantage(result, progress=False)
+    for name in ("fewer_uses", "no_rail"):
+        each = found[name]
+        detail += (
+            f"; {name.replace('_', ' ')} {each.ceiling:.4f} ({each.standard_errors:+.0f} s.e.)"
+        )
+    met = result.success.low >= success and result.false_report.high <= background
+    return Finding(seconds, detail, met and all(found[name].beaten for name in rivals))
+
+
+RAILS = [(2, 2, 19), (2, 3, 30), (4, 2, 31), (4, 3, 48), (8, 2, 85)]
+OPTIMA = {
+    **{f"({d}, 1, {k}), rail": (Device.multipath(d, 1, True), k, most) for d, k, most in RAILS},
+    **{f"({d}, 1, 2)": (Device.multipath(d), 2, most) for d, most in ((3, 29), (4, 67))},
+    "4 unequal paths, rail, 2 uses": (Device.multipath(4, 1, True, [0.8, 0.85, 0.9, 0.95]), 2, 85),
+}
 
 BENCHMARKS = {
     **{
@@ -69,6 +100,16 @@ BENCHMARKS = {
         for paths, most in ((3, 18), (4, 8), (5, 35), (8, 18))
     },
     "gates: the 25/72 strategy": Benchmark("30 CZ", partial(count, 2, 30)),
-    "noise: multiport, 4 paths": Benchmark("false reports under 0.05", partial(noisy, 4)),
+    **{
+        f"gates: optimum {name}": Benchmark(f"{case[-1]} CZ", partial(optimum_count, *case))
+        for name, case in OPTIMA.items()
+    },
+    "noise: multiport, 4 paths": Benchmark("false reports 0.018", partial(noisy, 4)),
     "noise: the 25/72 strategy": Benchmark("success over 0.25", partial(noisy, 2)),
+    "noise: optimum (2, 1, 2), rail": Benchmark(
+        "0.32, 0.03, beats both", partial(advantage, 2, 0.32, 0.03, "fewer_uses", "no_rail")
+    ),
+    "noise: optimum (4, 1, 2), rail": Benchmark(
+        "beats fewer uses", partial(advantage, 4, 0, 1, "fewer_uses")
+    ),
 }

@@ -11,6 +11,29 @@ from qiskit_ifloc import Device, protocols
 
 ZENO = Device.multipath(6, reference_rail=True, transmissivity=0.95)
 
+_OPTIMAL, _ONE_HOT = "optimal --reference-rail", "--paths 5 --reference-rail --encoding one_hot"
+WHOLE_COMMANDS = [
+    ("optimum, 16 paths, 10 uses", f"{_OPTIMAL} --paths 16 --uses 10", 8),
+    (
+        "optimum, 64 lossy paths, 20 uses",
+        f"{_OPTIMAL} --paths 64 --uses 20 --transmissivity .99",
+        20,
+    ),
+    (
+        "optimum, 4 of 1024 paths, 100 uses",
+        f"{_OPTIMAL} --paths 1024 --uses 100 --max-hypotheses 4",
+        60,
+    ),
+    (
+        "Zeno, 16 lossy paths, 10 cycles",
+        "zeno --paths 16 --reference-rail --cycles 10 --transmissivity .99",
+        15,
+    ),
+    ("recycling, 64 paths, 10 passes", "recycling --paths 64 --passes 10", 15),
+    ("one-hot Zeno, 7 cycles", f"zeno {_ONE_HOT} --transmissivity .92 --cycles 7", 10),
+    ("one-hot recycling, 6 passes", f"recycling {_ONE_HOT} --transmissivity .92 --passes 6", 10),
+]
+
 
 def command(line: str, limit: float, repeats: int = 3) -> Finding:
     with tempfile.TemporaryDirectory() as folder:
@@ -71,6 +94,10 @@ BENCHMARKS = {
     "run: Zeno scan, 60 uses": Benchmark("5 s", zeno),
     "run: Zeno scan, 600 uses": Benchmark("about 10 times", zeno_growth),
     "run: the 60 uses, by measure and reset": Benchmark("30 times", zeno_shot_by_shot),
+    **{
+        f"run: {name}": Benchmark(f"{limit} s", partial(command, f"run {line}", limit, 1))
+        for name, line, limit in WHOLE_COMMANDS
+    },
     "run: 4 paths on fake_kingston": Benchmark(
         "15 s", partial(command, "run multiport --paths 4 --backend fake_kingston", 15)
     ),
