@@ -236,7 +236,7 @@ def _(answer: Any) -> None:
     near(
         answer,
         plan.two_qubit_gates,
-        "A mask on n path qubits takes 2^n − 1 CZ, and there are two masks.",
+        "Each of two masks on n path qubits takes 2^n − 1 CZ, and routing adds a few.",
     )
 
 
