@@ -6,7 +6,7 @@ import numpy as np
 
 import qiskit_ifloc as ifl
 from benchmarks.harness import Benchmark, Finding, timed
-from benchmarks.solving import UNEQUAL, warmed
+from benchmarks.solving import unequal, warmed
 from qiskit_ifloc import Device, theory
 
 
@@ -90,7 +90,7 @@ def solver(name: str, device: Device, uses: int) -> Finding:
     return Finding(seconds, f"bracket {ours:.0e}; {name} {other:.3g} s, bracket {theirs:.0e}", True)
 
 
-MEDIUM = Device.multipath(5, 1, True, np.linspace(0.9, 0.99, 5))
+MEDIUM = unequal(5)
 
 BENCHMARKS = {
     "peer: Choi program, (2, 1, 4)": Benchmark("200 times", partial(choi, 2, 4)),
@@ -102,6 +102,6 @@ BENCHMARKS = {
     "peer: SCS, 5 unequal paths, 5 uses": Benchmark("none", partial(solver, "SCS", MEDIUM, 5)),
     "peer: QICS, 5 unequal paths, 5 uses": Benchmark("none", partial(solver, "QICS", MEDIUM, 5)),
     "peer: QICS, 12 unequal paths, 10 uses": Benchmark(
-        "none", partial(solver, "QICS", UNEQUAL, 10)
+        "none", partial(solver, "QICS", unequal(12), 10)
     ),
 }

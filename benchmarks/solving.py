@@ -11,13 +11,18 @@ import qiskit_ifloc as ifl
 from benchmarks.harness import Benchmark, Finding, timed
 from qiskit_ifloc import Device
 
-UNEQUAL = Device.multipath(12, reference_rail=True, transmissivity=np.linspace(0.9, 0.99, 12))
+
+def unequal(paths: int, leak: float = 0) -> Device:
+    """Lossy paths and a rail. Absorbers that leak have different phases."""
+    amplitudes = leak * np.exp(1j * np.arange(paths))
+    return Device.multipath(paths, 1, True, np.linspace(0.9, 0.99, paths), amplitudes)
 
 
 def warmed() -> Callable[..., "ifl.optimization.Optimum"]:
-    """Return ``optimize``, with cvxpy already imported."""
+    """Return ``optimize``, with the solvers already imported."""
     warnings.filterwarnings("ignore", "The bracket is")
-    ifl.optimize(Device.multipath(2), 1)
+    for solver in ("clarabel", "structured"):
+        ifl.optimize(Device.multipath(2), 1, solver=solver)
     return partial(ifl.optimize, progress=False)
 
 
@@ -60,6 +65,13 @@ def papers_rows(method: str) -> Finding:
     return Finding(slowest, detail, slowest < 0.5 and widest < 1e-7)
 
 
+def against_clarabel() -> Finding:
+    optimize = partial(warmed(), unequal(12), 10)
+    (best, seconds), other = timed(optimize, 3), timed(partial(optimize, solver="clarabel"))[1]
+    detail = f"{best._digits()}, bracket {best.gap:.0e}; Clarabel {other:.3g} s"
+    return Finding(seconds, detail, seconds < other / 10 and best.gap < 1e-7)
+
+
 def growth(device: Device, uses: int) -> Finding:
     optimize, seconds, peaks = partial(warmed(), tolerance=1e-3), [], []
     for count in (uses, 10 * uses):
@@ -87,7 +99,7 @@ def build_share() -> Finding:
         spent.append(seconds)
         return data
 
-    device = Device.multipath(5, 1, True, np.linspace(0.9, 0.99, 5))
+    device = unequal(5)
     with mock.patch.object(cvxpy.Problem, "get_problem_data", watched):
         seconds = timed(lambda: [optimize(device, 4, each) for each in np.linspace(0.01, 0.1, 10)])[
             1
@@ -109,9 +121,12 @@ BENCHMARKS = {
     "solve: (1000, 1, 100), rail": case(3, 1e-7, Device.multipath(1000, 1, True), 100),
     "solve: (64, 3, 30)": case(3, 1e-7, Device.multipath(64, 3), 30),
     "solve: (20, 10, 20)": case(3, 1e-7, Device.multipath(20, 10), 20),
-    "solve: (3, 1, 1000), rail": case(30, 1e-4, Device.multipath(3, 1, True), 1000, relative=True),
+    "solve: (3, 1, 1000), rail": case(30, 1e-7, Device.multipath(3, 1, True), 1000),
     "solve: (1000000, 1, 100)": case(30, 1e-4, Device.multipath(10**6), 100, relative=True),
-    "solve: 12 unequal paths, rail, 10 uses": case(15, 1e-6, UNEQUAL, 10),
+    "solve: 12 unequal paths, rail, 10 uses": Benchmark("a tenth, 1e-07", against_clarabel),
+    "solve: 20 such paths, complex absorbers": case(12, 1e-7, unequal(20, 0.3), 10),
+    "solve: 32 such paths": case(30, 1e-7, unequal(32), 10),
+    "solve: 5 such paths, ε = 1e-7, 4 uses": case(3, 1e-7, unequal(5), 4, epsilon=1e-7),
     "solve: 4 dephased paths, ε = 0.01, 2 uses": case(10, 1e-6, dephased(4), 2, epsilon=0.01),
     "solve: 1000 paths, 100 to 1000 uses": Benchmark(
         "about × 10", partial(growth, Device.multipath(1000, 1, True), 100)

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -42,7 +43,8 @@ def optimize(
         false_report_cost: The cost c. If it is positive, ``epsilon=0`` means no limit.
         method: ``"symmetric"`` for identical paths, ``"branch"`` for any Kraus operators, or
             ``"choi"``, the paper's slow program, which also serves combs.
-        solver: Any cvxpy solver for semidefinite programs. Another takes over if it fails.
+        solver: ``"structured"``, which is our own, or any cvxpy solver for semidefinite programs.
+            The default is the fastest for the problem. Another takes over if it fails.
         tolerance: The width of bracket to aim for. A wider one is retried, and then warned of.
         truncate: Solve without the Kraus terms that act with less than this probability. Both
             bounds still hold for the whole device, and so the bracket widens.
@@ -60,9 +62,10 @@ def optimize(
     goal = _goal(device, epsilon, false_report_cost)
     tolerance = _checks.real("tolerance", tolerance, 1e-14)
     truncate = _checks.probability("truncate", truncate)
-    program = formulate(device, uses, goal, _checks.choice("method", method, METHODS), truncate)
+    method = _checks.choice("method", method, METHODS)
     # The matrices are small, so BLAS threads only get in each other's way.
     with _progress.progress("Optimizing", enabled=progress), _thread_pools().limit(limits=1):
+        program = formulate(device, uses, goal, method, truncate)
         primal, dual, failures = solve_program(device, program, solver, tolerance)
         found = attain(device, program, primal, dual.upper, goal, solver, tolerance)
     lower = goal.score(found.success, found.false_report)
@@ -105,6 +108,7 @@ def upper_tangent(device: Device, uses: int, epsilon: float) -> tuple[float, flo
 @cache
 def _thread_pools() -> ThreadpoolController:
     """Finding the pools takes longer than a small solve, so it is done once."""
+    import_module("scipy.linalg")  # it brings a pool of its own
     return ThreadpoolController()
 
 

@@ -43,7 +43,7 @@ class Optimum(Value, Displayed):
         upper: The certified bound on every strategy.
         success: The strategy's success, which is ``lower`` unless false reports have a cost.
         false_report: Its false-report probability; NaN if the device has no empty case.
-        solver: The cvxpy solver whose solution is used.
+        solver: The solver whose solution is used.
         notes: Anything unusual about the solve.
     """
 

@@ -11,8 +11,11 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device, Measure, Multiport
 from qiskit_ifloc.optimization.optimum import supported_digits
 from qiskit_ifloc.optimization.programs.chain import Chain, Goal, real_if_possible
-from qiskit_ifloc.optimization.programs.formulation import MAX_COEFFICIENTS
+from qiskit_ifloc.optimization.programs.formulation import Formulation
 from qiskit_ifloc.optimization.recovery.rank import trimmed
+from qiskit_ifloc.optimization.solving.dispatch import solve_program
+
+_MAX_COEFFICIENTS = 25_000_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,17 +54,15 @@ def optimize_readout(
         device: Any number of absorbers in any number of paths.
         relevance: The weights c, as a sequence or a mapping from hypothesis; 1 where not given.
         matrix: The multiport's matrix, as in ``protocols.multiport``.
-        solver: Any cvxpy solver for semidefinite programs.
+        solver: As in :func:`~qiskit_ifloc.optimize`.
     """
-    from qiskit_ifloc.optimization.solving import bracketing, lmi, solvers
-
     if device.absorbers is None or device.output_modes != device.modes:
         raise ValueError("The readout needs hypotheses that are sets of paths: use optimize.")
     size = device.num_hypotheses * (device.paths - 1) ** 4 // 2
-    if size > MAX_COEFFICIENTS:
+    if size > _MAX_COEFFICIENTS:
         raise ValueError(
             f"The readout program is too large: {size:,} coefficients, where the limit is "
-            f"{MAX_COEFFICIENTS:,}, so use fewer paths or absorbers."
+            f"{_MAX_COEFFICIENTS:,}, so use fewer paths or absorbers."
         )
     unitary = Multiport(device.paths, matrix).unitary()
     # Seen before the second multiport, in a real basis, the dark states are usually real.
@@ -80,9 +81,8 @@ def optimize_readout(
     pairs = zip(weights, states, strict=True)
     targets = [([(0, identity)], np.sqrt(weight) * state / total) for weight, state in pairs]
     chain = Chain([identity], [], targets, identity[:, :0], Goal(None))
-    plan = bracketing.default_plan(chain, solver and solvers.checked_solver(solver))
-    norms = [[np.ones(len(identity))]]
-    primal, dual, _ = bracketing.bracket(chain, norms, weights.max(), lmi.solve_chain, plan, 1e-7)
+    program = Formulation("branch", chain, [[np.ones(len(identity))]], weights.max())
+    primal, dual, _ = solve_program(device, program, solver, 1e-7)
     factors = trimmed(primal.unscaled(), 1e-12).reports
     names = [case for case, rows in zip(device.hypotheses, factors, strict=True) for _ in rows]
     povm = Measure(names, (np.vstack(factors) @ dark.T @ unitary).conj())

@@ -8,7 +8,7 @@ among positive semidefinite *cones* X, and each cone passes its share on:
 The last nodes are split among the reports Z in the same way, and a report scores tr(F† Z F).
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -130,6 +130,12 @@ class Chain:
     def empty_in(self, inputs: list[Port]) -> np.ndarray:
         """Return the empty device's branches in the coordinates of a report."""
         return dict(inputs)[0] @ self.empty
+
+    def solution(self, factors: Iterator[np.ndarray], nodes: list[Nodes], price: float) -> Solution:
+        """Build a solution from the factors of all cones and then of all :attr:`reports`."""
+        cones = [[next(factors) for _ in cones] for cones in self.uses]
+        reports = [next(factors) @ each.conj().T if each.size else each.T for each in self.allowed]
+        return Solution(cones, reports, nodes, price)
 
     def rescaled(self, scales: list[Nodes], value: float) -> "Chain":
         """Return the same program for G / (s sᵀ), with the objective divided by ``value``.

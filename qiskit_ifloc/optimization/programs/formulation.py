@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,17 +17,14 @@ from qiskit_ifloc.optimization.programs.branches import (
     kraus_entries,
 )
 from qiskit_ifloc.optimization.programs.chain import Chain, Goal, Nodes, real_if_possible
+from qiskit_ifloc.optimization.programs.sizing import MAX_CONES, Shape, Size, checked_size, refuse
 from qiskit_ifloc.optimization.programs.symmetric import Levels, reducible
 
 METHODS = ("auto", "symmetric", "branch", "choi")
 
-MAX_COEFFICIENTS = 25_000_000
-"""The most coefficients of a branch program. Each costs about 120 bytes while it is solved."""
-
 MAX_CHOI_ENTRIES = 2_400_000
 """The most entries in all the matrices of a Choi program, which then takes about 3 GB."""
 
-MAX_CONES = 200_000
 MAX_LEVELS = 60
 _MAX_HYPOTHESES = 2000
 
@@ -49,6 +46,7 @@ class Formulation:
     value: float
     branches: Branches | None = None
     neglected: float = 0.0
+    size: Size = field(default_factory=Size)
 
 
 def formulate(
@@ -69,17 +67,17 @@ def formulate(
         return _symmetric(device, uses, goal)
     if method == "choi":
         return _choi(device, uses, goal)
-    if device.modes > _MAX_HYPOTHESES:
-        _refuse_branches(float(device.modes) ** 5)
-    if device.num_hypotheses > _MAX_HYPOTHESES:
-        _refuse_branches(float(min(device.num_hypotheses, 10**60)) * device.modes**4)
+    if max(device.modes, device.num_hypotheses) > _MAX_HYPOTHESES:
+        refuse("a report for each hypothesis, on all the paths", f"{_MAX_HYPOTHESES:,} of either")
     if device._masks:
-        _check_branches(device, uses, [1] * (device.num_hypotheses + 1), device.paths, True, False)
+        least = Shape(device.modes, [1] * (device.num_hypotheses + 1), device.paths, True, False)
+        checked_size(least, uses)
     entries = kraus_entries(device, goal, truncate)
     stacked = np.hstack(entries.columns)
     counts, span = [each.shape[1] for each in entries.columns], np.linalg.matrix_rank(stacked)
-    _check_branches(device, uses, counts, int(span), entries.diagonal, np.iscomplexobj(stacked))
-    return branch_formulation(device, entries, uses, goal, bases)
+    shape = Shape(device.modes, counts, int(span), entries.diagonal, np.iscomplexobj(stacked))
+    size = checked_size(shape, uses)
+    return replace(branch_formulation(device, entries, uses, goal, bases), size=size)
 
 
 def branch_formulation(
@@ -129,30 +127,3 @@ def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
     chain = closed_chain(device, stages, final, goal)
     built = Branches(chain, [], [], np.ones(device.output_modes))
     return Formulation("choi", chain, [[np.ones(sizes[0])] for sizes in chain.sizes], 1.0, built)
-
-
-def _check_branches(
-    device: Device, uses: int, counts: list[int], span: int, diagonal: bool, is_complex: bool
-) -> None:
-    """Bound the size of each node by the branches, and by the span of the Kraus operators."""
-    total, size, held = 0.0, 1, [1] * len(counts)
-    for use in range(uses):
-        held = [min(old * new, size * span) for old, new in zip(held, counts, strict=True)]
-        grown = min(sum(held), size * span)
-        entries = device.modes * size**2 if diagonal else (device.modes * size) ** 2
-        cost = entries * (size**2 + grown**2) / 2
-        total += cost * (uses - use if grown == size else 1)
-        steady, size = grown == size, grown
-        if steady or total > 1e6 * MAX_COEFFICIENTS:
-            break
-    total = (total + (device.num_hypotheses + 1) * size**4 / 2) * (8 if is_complex else 1)
-    if total > MAX_COEFFICIENTS or uses * device.modes > MAX_CONES:
-        _refuse_branches(max(total, MAX_COEFFICIENTS * uses * device.modes / MAX_CONES))
-
-
-def _refuse_branches(coefficients: float) -> None:
-    raise ValueError(
-        f"The problem is too large: its estimated size is at least {coefficients:.2g} coefficients "
-        f"({coefficients * 120e-9:.2g} GB), and the limit is {MAX_COEFFICIENTS:.2g}, so use fewer "
-        "uses or paths, make the device symmetric, or drop small Kraus terms with truncate."
-    )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,8 @@ from qiskit_ifloc.optimization.programs.formulation import Formulation, formulat
 from qiskit_ifloc.optimization.recovery.dense import dense_qubits, recover, score
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
 from qiskit_ifloc.optimization.recovery.lifting import strategy_entries, symmetric_strategy
+from qiskit_ifloc.optimization.solving.bracketing import Attempt
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
-
-if TYPE_CHECKING:
-    from qiskit_ifloc.optimization.solving.bracketing import Attempt
 
 _EAGER_ENTRIES = 20_000
 """A symmetric strategy this small is built at once; a larger one when it is asked for."""
@@ -38,7 +36,7 @@ class Attained(NamedTuple):
 def attain(
     device: Device,
     program: Formulation,
-    primal: "Attempt",
+    primal: Attempt,
     upper: float,
     goal: Goal,
     solver: str | None,
@@ -70,7 +68,7 @@ def layered_strategy(device: Device, angles: Angles) -> Strategy:
     return Strategy.from_angles(device, angles.bright, angles.dark, angles.layers, "optimal")
 
 
-def _thrifty(primal: "Attempt") -> float:
+def _thrifty(primal: Attempt) -> float:
     return primal.lower - _THRIFT * abs(primal.lower)
 
 
@@ -102,9 +100,7 @@ def _qubits_where_dense_is_shorter(device: Device, angles: Angles) -> int:
     return 2 if angles.bright.ndim > 1 and len(angles.layers) == 2 else 0
 
 
-def _exact(
-    device: Device, program: Formulation, primal: "Attempt", goal: Goal
-) -> Evaluation | None:
+def _exact(device: Device, program: Formulation, primal: Attempt, goal: Goal) -> Evaluation | None:
     """Recover the strategy and evaluate it, unless it is symmetric and large."""
     least = _thrifty(primal)
     if program.branches is not None:

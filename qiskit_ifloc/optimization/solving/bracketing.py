@@ -9,14 +9,14 @@ import numpy as np
 from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, Solution
 from qiskit_ifloc.optimization.solving.duality import upper_bound
 from qiskit_ifloc.optimization.solving.feasibility import Realized, realize
-from qiskit_ifloc.optimization.solving.solvers import SolverFailure
 
 Solve = Callable[[Chain, str, float], Solution]
 
-_SLOW = 1_000_000
-"""Past this many coefficients a solve takes seconds, so retries are few and aim less high."""
-
 _SNOWBALLED = 1e6
+
+
+class SolverFailure(Exception):
+    """A solver gave no point at all."""
 
 
 class Try(NamedTuple):
@@ -89,26 +89,6 @@ def bracket(
     if not attempts:
         raise RuntimeError(f"No solver gave an answer: {' '.join(failures)}")
     return primal, dual, list(dict.fromkeys(failures))
-
-
-def default_plan(chain: Chain, solver: str | None) -> list[Try]:
-    """Clarabel first: it is the faster and the more accurate on all but the widest cones."""
-    cones = [cone.size for use in chain.uses for cone in use] + [len(t) for _, t in chain.targets]
-    sides = np.array(cones, dtype=float) * (2 if chain.is_complex else 1)
-    first = solver or ("CLARABEL" if sides.max() <= 64 else "SCS")
-    other = "SCS" if first == "CLARABEL" else "CLARABEL"
-    if (sides**4).sum() > _SLOW:
-        return [
-            Try(first, 1e-9, margin=1),
-            Try(first, 1e-10, 1e-2),
-            Try(other, 1e-8, last_resort=True),
-        ]
-    # SCS crawls along a long chain, where it never beats Clarabel.
-    hopeless = other == "SCS" and (len(chain.uses) > 8 or (sides**4).sum() > _SLOW / 10)
-    return [
-        *(Try(first, 1e-11, floor) for floor in (None, 1e-2, 1e-4)),
-        *(Try(other, 1e-10, floor, hopeless) for floor in (None, 1e-2)),
-    ]
 
 
 def _by_lower(attempt: Attempt) -> float:

@@ -16,6 +16,7 @@ import scipy.sparse
 
 from qiskit_ifloc.optimization.programs.chain import Chain, Port, Solution, hermitian_basis, root
 from qiskit_ifloc.optimization.solving import solvers
+from qiskit_ifloc.optimization.solving.bracketing import SolverFailure
 
 
 class _Inequality(NamedTuple):
@@ -125,10 +126,8 @@ def _solution(
     chain: Chain, layout: _Variables, values: np.ndarray, duals: list[np.ndarray]
 ) -> Solution:
     if not all(np.isfinite(part).all() for part in (values, *duals)):
-        raise solvers.SolverFailure("the solver returned NaN")
+        raise SolverFailure("the solver returned NaN")
     factors = (root(_folded(dual) if chain.is_complex else dual) for dual in duals)
-    cones = [[next(factors) for _ in cones] for cones in chain.uses]
-    reports = [next(factors) @ each.conj().T if each.size else each.T for each in chain.allowed]
     multipliers = [
         [
             np.tensordot(values[places], hermitian_basis(size, chain.is_complex), 1)
@@ -136,7 +135,7 @@ def _solution(
         ]
         for stage, sizes in zip(layout.places, chain.sizes, strict=True)
     ]
-    return Solution(cones, reports, multipliers, float(values[-1]))
+    return chain.solution(factors, multipliers, float(values[-1]))
 
 
 def _folded(dual: np.ndarray) -> np.ndarray:

@@ -10,18 +10,16 @@ import cvxpy as cp
 import scipy.sparse
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
 
+from qiskit_ifloc.optimization.solving.bracketing import SolverFailure
+
 _SCS_INTERRUPTED = -5
-
-
-class SolverFailure(Exception):
-    """A solver gave no point at all."""
 
 
 def checked_solver(name: str) -> str:
     """Return a solver's name as cvxpy spells it."""
     if not isinstance(name, str) or name.upper() not in cp.installed_solvers():
         raise ValueError(
-            f"The solver {name!r} is not installed for cvxpy: choose one of "
+            f"The solver {name!r} is not installed for cvxpy: choose one of STRUCTURED, "
             f"{', '.join(cp.installed_solvers())}."
         )
     return name.upper()

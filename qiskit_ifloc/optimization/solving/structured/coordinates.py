@@ -1,0 +1,53 @@
+"""Real, orthonormal coordinates for Hermitian matrices."""
+
+from functools import cached_property
+
+import numpy as np
+
+
+class Coordinates:
+    """The upper triangle of a real matrix, or the entries of Re + Im of a complex one."""
+
+    def __init__(self, size: int, is_complex: bool) -> None:
+        self.size, self._is_complex = size, is_complex
+        kept = np.ones((size, size))
+        self._rows, self._columns = np.nonzero(kept if is_complex else np.triu(kept))
+        self.count = len(self._rows)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return np.where(self._rows == self._columns, np.sqrt(0.5), 1.0)
+
+    def of(self, matrices: np.ndarray) -> np.ndarray:
+        """Return the coordinates of a stack of matrices."""
+        entries = matrices[..., self._rows, self._columns]
+        if self._is_complex:
+            return entries.real + entries.imag
+        return np.sqrt(2) * self._weights * entries
+
+    def matrices(self, values: np.ndarray) -> np.ndarray:
+        """Undo :meth:`of`."""
+        factor = (1 + 1j) / 2 if self._is_complex else self._weights / np.sqrt(2)
+        half = np.zeros((*values.shape[:-1], self.size, self.size), np.result_type(factor))
+        half[..., self._rows, self._columns] = factor * values
+        return half + adjoint(half)
+
+    def congruences(self, other: "Coordinates", factors: np.ndarray) -> np.ndarray:
+        """Return the matrix of Λ → Σ U Λ U†, from the other coordinates to these.
+
+        The factors U are indexed (map, term, own row, other's row).
+        """
+        flat = factors.reshape(*factors.shape[:2], -1)
+        products = (flat.mT @ flat.conj()).reshape(len(flat), -1)
+        width = flat.shape[-1]
+        own = (other.size * (self._rows * width + self._columns))[:, np.newaxis]
+        straight = products.take(own + (other._rows * width + other._columns), axis=1)
+        crossed = products.take(own + (other._columns * width + other._rows), axis=1)
+        if self._is_complex:
+            return straight.real + crossed.imag
+        return (straight + crossed) * np.outer(self._weights, other._weights)
+
+
+def adjoint(matrices: np.ndarray) -> np.ndarray:
+    """Return the conjugate transpose of each matrix of a stack."""
+    return matrices.conj().mT
