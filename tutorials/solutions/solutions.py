@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, Strategy
-from qiskit_ifloc.model import Attenuate, Detect, Encounter, PhaseShift, Rotation, Step
+from qiskit_ifloc.model import Detect, Encounter, Isometry, Rotation, Step
 
 LAB = Path(__file__).parents[1] / "data" / "synthetic_lab.csv"
 
@@ -102,8 +102,8 @@ def exercise_6_1() -> float:
 
 
 def exercise_6_2() -> int:
-    """The absorber and the herald are masks on three qubits, and the multiports need no CZ."""
-    return 2 * (2**3 - 1)
+    """The absorber and the herald are masks on three qubits. Exchanging their flags takes four."""
+    return 2 * (2**3 - 1) + 4
 
 
 def exercise_6_3() -> int:
@@ -125,13 +125,15 @@ def exercise_7_2() -> float:
 
 
 def exercise_7_3() -> Strategy:
-    """Make the lab look like an even device, and use the best strategy for that one."""
+    """Use the best strategy for an even device, and undo the lab's phases before each use."""
     empty = np.diag(ifl.load(LAB).kraus(())[0])
     passed = np.abs(empty) ** 2
-    evening: list[Step] = [PhaseShift(mode, -np.angle(empty[mode])) for mode in range(4)]
-    evening += [Attenuate([mode], passed.min() / passed[mode]) for mode in range(3)]
-    even = Device.multipath(3, 1, True, passed.min(), 0.2, rail_transmissivity=passed[3])
+    even = Device.multipath(3, 1, True, passed[:3].mean(), 0.2, rail_transmissivity=passed[3])
+    angles = ifl.optimize(even, 2, epsilon=0.004).angles
+    # Layer 0 of each path passes through it, and layer 1 takes the rail.
+    phases = np.angle([[empty[path], empty[3]] for path in range(3)])
+    undo = Isometry(np.diag(np.exp(-1j * phases).ravel()))
     steps: list[Step] = []
-    for step in ifl.optimize(even, 2, epsilon=0.0099).strategy.steps:
-        steps += [*evening, step] if isinstance(step, Encounter) else [step]
+    for step in Strategy.from_angles(even, angles.bright, angles.dark).steps:
+        steps += [undo, step] if isinstance(step, Encounter) else [step]
     return Strategy(4, steps, "evened")

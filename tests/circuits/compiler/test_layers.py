@@ -85,12 +85,14 @@ def test_spreaders_serve_recycling(paths, rail):
 
 @pytest.mark.parametrize("layers", [LAYERINGS[0], LAYERINGS[2]], ids="-".join)
 def test_nothing_of_the_size_of_the_paths_squared_is_formed(layers):
-    device = Device.multipath(5001, 1, True, 0.9)
-    strategy = random_layered(np.random.default_rng(2), device, layers)
-    tracemalloc.start()
-    circuit = ifl.to_circuit(strategy, device, 17).decompose("ifloc_*", reps=3)
-    success = ifl.evaluate(strategy, device).success
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 5001**2
+    peaks = []
+    for paths in (1251, 5001):
+        device = Device.multipath(paths, 1, True, 0.9)
+        strategy = random_layered(np.random.default_rng(2), device, layers)
+        tracemalloc.start()
+        circuit = ifl.to_circuit(strategy, device, 17).decompose("ifloc_*", reps=3)
+        success = ifl.evaluate(strategy, device).success
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < min(5 * peaks[0], 2 * 5001**2)  # four times the paths; a matrix takes 8 d²
     assert circuit.num_qubits <= 18 and 0 < success < 1
