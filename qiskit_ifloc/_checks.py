@@ -10,6 +10,9 @@ import numpy as np
 TOLERANCE = 1e-8
 """How far a matrix may be from unitary, or a map from physical, through rounding alone."""
 
+SINGLE = 2e-6
+"""Likewise for input in single precision, which is accepted and then made exact."""
+
 
 def is_whole(value: Any) -> bool:
     """Whether a value is an integer, and not a switch. The first test is only for speed."""
@@ -77,9 +80,16 @@ def amplitudes(name: str, value: Any, *ranks: int) -> np.ndarray:
     """Check complex amplitudes of modulus at most 1."""
     checked = array(name, value, *ranks)
     largest = np.abs(checked).max()
-    if largest > 1 + 1e-12:
+    if largest > 1 + SINGLE:
         raise ValueError(f"{name} must have a modulus of at most 1, not {largest:.12g}.")
-    return checked
+    exact = checked if largest <= 1 + 1e-12 else checked / np.maximum(1, np.abs(checked))
+    return array(name, exact, *ranks)
+
+
+def orthonormal(columns: np.ndarray) -> np.ndarray:
+    """Return nearly orthonormal columns made exact. The first keeps its direction."""
+    basis, triangle = np.linalg.qr(columns)
+    return array("The matrix", basis * np.sign(np.diag(triangle)), 2)
 
 
 def hadamard(value: Any, paths: int) -> np.ndarray:
@@ -88,7 +98,7 @@ def hadamard(value: Any, paths: int) -> np.ndarray:
     if matrix.shape != (paths, paths):
         raise ValueError(f"The multiport's matrix must be {paths} × {paths}, not {matrix.shape}.")
     root = np.sqrt(paths)
-    if abs(abs(matrix[0, 0]) - 1) < TOLERANCE:
+    if abs(abs(matrix[0, 0]) - 1) < SINGLE:
         matrix = array("The multiport's matrix", matrix / root, 2)
     faults = {
         "its entries must all have modulus 1 (or all 1/√d)": np.abs(matrix) * root - 1,
@@ -98,6 +108,7 @@ def hadamard(value: Any, paths: int) -> np.ndarray:
         ),
     }
     for rule, error in faults.items():
-        if np.abs(error).max() > TOLERANCE:
+        if np.abs(error).max() > SINGLE:
             raise ValueError(f"The matrix is no dephased complex Hadamard matrix: {rule}.")
-    return matrix
+    is_exact = np.abs(matrix.conj().T @ matrix - np.eye(paths)).max() <= TOLERANCE
+    return matrix if is_exact else orthonormal(matrix)

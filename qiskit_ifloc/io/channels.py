@@ -16,6 +16,7 @@ def device_from_channels(
     priors: Priors | None = None,
     *,
     tolerance: float = DATA_TOLERANCE,
+    precision: float | None = None,
 ) -> Device:
     """Like ``Device.from_kraus``, from ``Kraus``, ``Choi``, ``SuperOp`` and their kin."""
     from qiskit.quantum_info import Choi
@@ -37,5 +38,11 @@ def device_from_channels(
         )
     vacant, outputs = matrices.pop(EMPTY, None), dimensions.pop()[1]
     return Device.from_choi(
-        matrices, vacant, priors, ordering="qiskit", output_modes=outputs, tolerance=tolerance
+        matrices,
+        vacant,
+        priors,
+        ordering="qiskit",
+        output_modes=outputs,
+        tolerance=tolerance,
+        precision=precision,
     )

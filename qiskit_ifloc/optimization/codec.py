@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import starmap, zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Angles
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.programs.branches import Span
 from qiskit_ifloc.optimization.programs.formulation import METHODS
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.storage.model_codec import (
@@ -27,6 +29,7 @@ from qiskit_ifloc.storage.model_codec import (
 def encode_optimum(optimum: Optimum) -> Json:
     """Describe an optimum."""
     certificate = optimum._certificate
+    stated = [span.coordinates for span in certificate.spans if span.coordinates is not None]
     plain = ("uses", "epsilon", "false_report_cost", "lower", "upper", "success", "solver", "notes")
     return {
         **{name: getattr(optimum, name) for name in plain},
@@ -39,7 +42,8 @@ def encode_optimum(optimum: Optimum) -> Json:
             "method": certificate.method,
             "truncate": certificate.truncate,
             "price": certificate.price,
-            "bases": [encode_value(basis) for basis in certificate.bases],
+            "bases": [encode_value(span.basis) for span in certificate.spans],
+            **({"coordinates": list(map(encode_value, stated))} if stated else {}),
             "multipliers": _encode_rows(certificate.multipliers),
         },
     }
@@ -51,7 +55,11 @@ def decode_optimum(data: Json) -> Optimum:
     certificate = Certificate(
         _checks.choice("method", proof["method"], METHODS[1:]),
         _checks.probability("truncate", proof["truncate"]),
-        _decode_rows([proof["bases"]])[0],
+        list(
+            starmap(
+                Span, zip_longest(*_decode_rows([proof["bases"], proof.get("coordinates", [])]))
+            )
+        ),
         _decode_rows(proof["multipliers"]),
         _checks.real("price", proof["price"]),
     )

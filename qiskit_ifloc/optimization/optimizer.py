@@ -1,5 +1,6 @@
 """The best adaptive strategy for a device."""
 
+import math
 import warnings
 from functools import cache
 from importlib import import_module
@@ -9,12 +10,16 @@ from threadpoolctl import ThreadpoolController
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.hypotheses import EMPTY
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.programs.chain import Goal
 from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
 from qiskit_ifloc.optimization.recovery.attaining import attain
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
+
+_FAINT = 1e-3
+"""A Kraus term with less than this share of the largest weight may well be noise."""
 
 
 def optimize(
@@ -71,11 +76,25 @@ def optimize(
     lower = goal.score(found.success, found.false_report)
     upper = max(lower, min(1.0, dual.upper + program.neglected))
     problems = _problems(program, lower, upper, tolerance)
+    if goal.epsilon == 0 and (trial := _faint_background(device, uses)):
+        problems += _held_down(
+            upper,
+            optimize(
+                device,
+                uses,
+                trial,
+                false_report_cost=goal.cost,
+                method=method,
+                tolerance=1e-5,
+                truncate=truncate,
+                progress=progress,
+            ),
+        )
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
-    bases = program.branches.bases if program.branches else []
+    spans = program.branches.spans if program.branches else []
     price = dual.realized.solution.price
-    certificate = Certificate(program.method, truncate, bases, dual.multipliers, price)
+    certificate = Certificate(program.method, truncate, spans, dual.multipliers, price)
     return Optimum(
         device,
         uses,
@@ -139,3 +158,26 @@ def _problems(program: Formulation, lower: float, upper: float, tolerance: float
             f"because of {cause}. Both of its ends still hold."
         )
     return found
+
+
+def _faint_background(device: Device, uses: int) -> float:
+    """Return a round ε that would let a strategy ignore the faint terms of the empty device."""
+    if device._masks:
+        return 0.0
+    slots = device._slots or 1
+    weights = np.linalg.svd(device._comb_vectors(EMPTY, slots), compute_uv=False) ** 2
+    faint = weights[(weights < _FAINT * weights[0]) & (weights > 1e-24 * weights[0])].sum()
+    return (
+        10.0 ** math.ceil(math.log10(max(faint * uses / slots, 1e-9)))
+        if 0 < faint < 0.1 / uses
+        else 0.0
+    )
+
+
+def _held_down(upper: float, relaxed: Optimum) -> list[str]:
+    """By itself, a background adds at most its root to the root of the optimum."""
+    usual = (math.sqrt(upper) + math.sqrt(relaxed.epsilon or 0)) ** 2
+    return [
+        f"Faint terms of the empty device hold this optimum down: with epsilon={relaxed.epsilon:g} "
+        f"it is {relaxed.lower:.4g}. If they are noise or rounding, allow such a background."
+    ] * (relaxed.lower > 1.01 * usual + 1e-6)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
+from qiskit_ifloc import _checks
 from qiskit_ifloc.theory._numbers import Amplitude, Count, Number, fraction, like, parts, sizes
 
 
@@ -115,7 +116,7 @@ def path_weight_bound(
     Equal weights attain the bound.
     """
     shares = [fraction("Each of the weights", weight) for weight in weights]
-    if abs(float(sum(shares)) - 1) > 1e-9:
+    if abs(float(sum(shares)) - 1) > _checks.SINGLE:
         raise ValueError(f"The weights must add up to 1, not {float(sum(shares)):.9g}.")
     d, k = sizes(len(shares), absorbers)
     balanced = localization_probability(Fraction(d), k, absorber_amplitude=absorber_amplitude)

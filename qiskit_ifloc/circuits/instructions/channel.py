@@ -40,7 +40,7 @@ class KrausAbsorber(Flagged):
     _is_encounter = True
 
     def __init__(self, encoding: Encoding, operators: ArrayLike, *, scratch: bool = False) -> None:
-        self.operators = Device.from_kraus({"absorber": operators}).kraus("absorber")
+        self.operators = Device.from_kraus({"absorber": operators}, precision=0).kraus("absorber")
         needed = max(self.operators.shape[1:])
         if needed > checked_encoding(encoding).modes:
             raise ValueError(f"The operators need a register of {needed} modes.")

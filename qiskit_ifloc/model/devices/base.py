@@ -105,6 +105,7 @@ class Device(Value, Displayed):
         priors: Priors | None = None,
         *,
         tolerance: float = DATA_TOLERANCE,
+        precision: float | None = None,
     ) -> "Device":
         r"""Describe each hypothesis by the Kraus operators of its no-absorption operation.
 
@@ -118,8 +119,10 @@ class Device(Value, Displayed):
             priors: A mapping from label, or a sequence in the order of ``operators``.
             tolerance: Data this far from physical is projected, with a warning that says by how
                 much. Data further off is refused.
+            precision: The unit of the entries' last digit. Terms that such rounding could have
+                made are dropped, with a warning. By default it is read off the numbers.
         """
-        processes = measured.from_kraus(operators, empty, tolerance, "Kraus set")
+        processes = measured.from_kraus(operators, empty, (tolerance, precision), "Kraus set")
         return KINDS["kraus"](*processes, priors)
 
     @staticmethod
@@ -129,12 +132,13 @@ class Device(Value, Displayed):
         priors: Priors | None = None,
         *,
         tolerance: float = DATA_TOLERANCE,
+        precision: float | None = None,
     ) -> "Device":
         """Like :meth:`from_kraus`, from the optical transfer matrix of each hypothesis.
 
         Entry (i, j) is the complex amplitude from input mode j to output mode i.
         """
-        processes = measured.from_kraus(matrices, empty, tolerance, "transfer matrix")
+        processes = measured.from_kraus(matrices, empty, (tolerance, precision), "transfer matrix")
         return KINDS["kraus"](*processes, priors)
 
     @staticmethod
@@ -146,13 +150,16 @@ class Device(Value, Displayed):
         ordering: str = "paper",
         output_modes: int | None = None,
         tolerance: float = DATA_TOLERANCE,
+        precision: float | None = None,
     ) -> "Device":
         """Like :meth:`from_kraus`, from unnormalized Choi matrices.
 
         ``ordering="paper"`` is output ⊗ input, and ``"qiskit"`` is input ⊗ output. Give
         ``output_modes`` if it differs from the input's dimension.
         """
-        processes = measured.from_choi(matrices, empty, tolerance, ordering, output_modes)
+        processes = measured.from_choi(
+            matrices, empty, (tolerance, precision), ordering, output_modes
+        )
         return KINDS["kraus"](*processes, priors)
 
     @staticmethod
@@ -164,13 +171,16 @@ class Device(Value, Displayed):
         *,
         output_modes: int | None = None,
         tolerance: float = DATA_TOLERANCE,
+        precision: float | None = None,
     ) -> "Device":
         """Describe an object with memory, by its no-absorption comb over ``slots`` uses.
 
         Each matrix acts on B_K ⊗ A_K ⊗ … ⊗ B_1 ⊗ A_1: the last use first, each output before its
         input. Such a device can be evaluated and optimized, but has no circuit.
         """
-        processes, dimensions = measured.from_comb(combs, slots, empty, tolerance, output_modes)
+        processes, dimensions = measured.from_comb(
+            combs, slots, empty, (tolerance, precision), output_modes
+        )
         return KINDS["comb"](*processes, priors, slots, dimensions)
 
     @property
@@ -321,7 +331,7 @@ class Device(Value, Displayed):
     def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Device":
         sets = {case: change(self.kraus(case)) for case in self._cases()}
         empty = sets.pop(EMPTY, None)
-        return Device.from_kraus(sets, empty, self.priors)
+        return Device.from_kraus(sets, empty, self.priors, precision=0)
 
     @abstractmethod
     def _saved(self) -> dict[str, Any]:

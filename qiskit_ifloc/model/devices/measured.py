@@ -3,90 +3,97 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model.devices import physical
+from qiskit_ifloc.model.devices.precision import last_place
 from qiskit_ifloc.model.hypotheses import EMPTY, labelled, subject
 
-Fit = tuple[np.ndarray, dict[str, float]]
-"""A physical process, and by how much the data broke each rule."""
+
+class Fit(NamedTuple):
+    """A physical process, by how much the data broke each rule, and the largest term dropped."""
+
+    process: np.ndarray
+    faults: dict[str, float]
+    dropped: float
+
 
 Processes = tuple[dict[Any, np.ndarray], np.ndarray | None]
 """The process of each hypothesis, and that of the empty device."""
 
 MAX_SLOTS = 16
 
+Limits = tuple[float, float | None]
+"""The tolerance, and the precision if it is given."""
+
 _GAIN = "is not trace-nonincreasing"
 _NEGATIVE = "is not positive"
 
 
-def from_kraus(operators: Mapping[Any, Any], empty: Any, tolerance: float, thing: str) -> Processes:
+def from_kraus(operators: Mapping[Any, Any], empty: Any, limits: Limits, thing: str) -> Processes:
     """Return Kraus sets, from such sets or from single transfer matrices."""
 
-    def fit(name: str, value: Any) -> Fit:
-        if thing == "transfer matrix":
-            _checks.array(name, value, 2)
-        return _fit_kraus(physical.kraus_set(name, value))
+    def fit(name: str, value: np.ndarray, precision: float) -> Fit:
+        given = physical.kraus_set(name, value)
+        flat = given.reshape(len(given), -1).T
+        kept, dropped = physical.above(flat, np.count_nonzero(flat) * precision**2 / 2)
+        return _fit_kraus(kept.T.reshape(-1, *given.shape[1:]), {}, dropped)
 
-    return _fitted(operators, empty, thing, fit, tolerance)
+    return _fitted(operators, empty, thing, fit, limits, (2,) if "transfer" in thing else (2, 3))
 
 
 def from_choi(
-    matrices: Mapping[Any, Any],
-    empty: Any,
-    tolerance: float,
-    ordering: str,
-    output_modes: int | None,
+    matrices: Mapping[Any, Any], empty: Any, limits: Limits, ordering: str, outputs: int | None
 ) -> Processes:
     """Return Kraus sets, from Choi matrices."""
     _checks.choice("ordering", ordering, ("paper", "qiskit"))
 
-    def fit(name: str, value: Any) -> Fit:
-        matrix = _checks.array(name, value, 2)
-        outputs, inputs = _dimensions(name, matrix, 1, output_modes)
-        vectors, negative = physical.positive_part(matrix)
+    def fit(name: str, matrix: np.ndarray, precision: float) -> Fit:
+        shape = _dimensions(name, matrix, 1, outputs)
+        vectors, negative, dropped = _terms(matrix, precision)
         if ordering == "paper":
-            operators, faults = _fit_kraus(vectors.T.reshape(-1, outputs, inputs))
+            operators = vectors.T.reshape(-1, *shape)
         else:
-            operators, faults = _fit_kraus(vectors.T.reshape(-1, inputs, outputs).swapaxes(1, 2))
-        return operators, {_NEGATIVE: negative, **faults}
+            operators = vectors.T.reshape(-1, *shape[::-1]).swapaxes(1, 2)
+        return _fit_kraus(operators, {_NEGATIVE: negative}, dropped)
 
-    return _fitted(matrices, empty, "Choi matrix", fit, tolerance)
+    return _fitted(matrices, empty, "Choi matrix", fit, limits, (2,))
 
 
 def from_comb(
-    combs: Mapping[Any, Any],
-    slots: int,
-    empty: Any,
-    tolerance: float,
-    output_modes: int | None,
+    combs: Mapping[Any, Any], slots: int, empty: Any, limits: Limits, outputs: int | None
 ) -> tuple[Processes, tuple[int, int]]:
     """Return combs, and the (outputs, inputs) of a slot."""
     slots = _checks.integer("slots", slots, 1, MAX_SLOTS)
     dimensions = []
 
-    def fit(name: str, value: Any) -> Fit:
-        comb = _checks.array(name, value, 2)
-        dimensions.append(_dimensions(name, comb, slots, output_modes))
-        vectors, negative = physical.positive_part(comb)
+    def fit(name: str, comb: np.ndarray, precision: float) -> Fit:
+        dimensions.append(_dimensions(name, comb, slots, outputs))
+        vectors, negative, dropped = _terms(comb, precision)
         positive = vectors @ vectors.conj().T
         most = physical.comb_survival(positive, *dimensions[-1], slots)
         faults = {_NEGATIVE: negative, "lets a photon survive more than surely": most - 1}
-        return comb if max(faults.values()) <= _checks.TOLERANCE else positive / max(
-            1, most
-        ), faults
+        is_sound = max(faults.values()) <= _checks.TOLERANCE and not dropped
+        return Fit(comb if is_sound else positive / max(1, most), faults, dropped)
 
-    return _fitted(combs, empty, "comb", fit, tolerance), dimensions[0]
+    return _fitted(combs, empty, "comb", fit, limits, (2,)), dimensions[0]
 
 
-def _fit_kraus(operators: np.ndarray) -> Fit:
+def _terms(matrix: np.ndarray, precision: float) -> tuple[np.ndarray, float, float]:
+    """Factor a matrix, without the eigenvalues that rounding its entries could have made."""
+    vectors, negative = physical.positive_part(matrix)
+    reach = precision * np.count_nonzero(matrix, axis=1).max() / math.sqrt(2)
+    kept, dropped = physical.above(vectors, reach)
+    return kept, negative, dropped
+
+
+def _fit_kraus(operators: np.ndarray, faults: dict[str, float], dropped: float) -> Fit:
     gain = physical.survival(operators) - 1
-    return physical.without_gain(operators) if gain > _checks.TOLERANCE else operators, {
-        _GAIN: gain
-    }
+    sound = physical.without_gain(operators) if gain > _checks.TOLERANCE else operators
+    return Fit(sound, {**faults, _GAIN: gain}, dropped)
 
 
 def _dimensions(name: str, matrix: np.ndarray, slots: int, outputs: int | None) -> tuple[int, int]:
@@ -107,23 +114,40 @@ def _fitted(
     processes: Mapping[Any, Any],
     empty: Any,
     thing: str,
-    fit: Callable[[str, Any], Fit],
-    tolerance: float,
+    fit: Callable[[str, np.ndarray, float], Fit],
+    limits: Limits,
+    ranks: tuple[int, ...],
 ) -> Processes:
     """Project each process, refuse a large violation, and warn once of the small ones."""
-    tolerance = _checks.real("tolerance", tolerance, 0)
-    found, repairs = {}, []
-    for label, value in labelled(processes, empty).items():
-        found[label], faults = fit(subject(thing, label), value)
-        fault, size = max(faults.items(), key=lambda item: item[1])
+    given = labelled(processes, empty).items()
+    arrays = {label: _checks.array(subject(thing, label), each, *ranks) for label, each in given}
+    tolerance = _checks.real("tolerance", limits[0], 0)
+    precision = last_place(arrays.values()) if limits[1] is None else limits[1]
+    precision = _checks.real("precision", precision, 0)
+    fits = {label: fit(subject(thing, label), each, precision) for label, each in arrays.items()}
+    _judge({subject(thing, label): each for label, each in fits.items()}, tolerance)
+    if dropped := max(each.dropped for each in fits.values()):
+        warnings.warn(
+            f"The entries are taken to be rounded to {precision:.0e}, so terms of weight up to "
+            f"{dropped:.1e} were dropped as rounding. To keep them, give the matrices precision=0.",
+            stacklevel=4,
+        )
+    found = {label: each.process for label, each in fits.items()}
+    return found, found.pop(EMPTY, None)
+
+
+def _judge(fits: dict[str, Fit], tolerance: float) -> None:
+    repairs = []
+    for name, each in fits.items():
+        fault, size = max(each.faults.items(), key=lambda item: item[1])
         if size > max(tolerance, _checks.TOLERANCE):
             raise ValueError(
-                f"{subject(thing, label)} {fault}: it is off by {size:.3g}, more than the "
-                f"tolerance of {tolerance:g}, so check its scale and ordering, or raise tolerance."
+                f"{name} {fault}: it is off by {size:.3g}, more than the tolerance of "
+                f"{tolerance:g}, so check its scale and ordering, or give the matrices a larger "
+                "tolerance."
             )
         if size > _checks.TOLERANCE:
-            repairs.append((size, f"{subject(thing, label)} {fault}, by {size:.2g}"))
+            repairs.append((size, f"{name} {fault}, by {size:.2g}"))
     if repairs:
         others = f", as were {len(repairs) - 1} more, by no more than that" * (len(repairs) > 1)
-        warnings.warn(f"{max(repairs)[1]}, and was made physical{others}.", stacklevel=4)
-    return found, found.pop(EMPTY, None)
+        warnings.warn(f"{max(repairs)[1]}, and was made physical{others}.", stacklevel=5)

@@ -65,10 +65,11 @@ class PathDevice(Device, kind="multipath"):
             self._settle(**{name: self._per_path(name, dtype)})
         for extreme in (self.transmissivity.min(), self.transmissivity.max()):
             _checks.probability("transmissivity", extreme)
-        _checks.amplitudes("absorber_amplitude", self.absorber_amplitude, 0, 1)
+        passed = _checks.amplitudes("absorber_amplitude", self.absorber_amplitude, 0, 1)
         if not self.reference_rail and (self.rail_transmissivity, self.rail_phase) != (1, 0):
             raise ValueError("The rail's loss and phase need a rail: set reference_rail=True.")
         self._settle(
+            absorber_amplitude=passed,
             path_names=checked_names(self.path_names, paths),
             _weights=self._checked_priors(),
         )

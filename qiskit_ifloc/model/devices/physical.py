@@ -35,6 +35,17 @@ def positive_part(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     return (vectors[:, -rank:] * np.sqrt(weights[-rank:].clip(0)))[:, ::-1], float(distance)
 
 
+def above(columns: np.ndarray, least: float) -> tuple[np.ndarray, float]:
+    """Keep the principal terms of Σ|c⟩⟨c| whose weight is above the least, and always one.
+
+    Returns their columns, which are the given ones if all are kept, and the largest weight dropped.
+    """
+    left, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    rank = max(1, int(np.count_nonzero(sizes**2 > least)))
+    dropped = float(sizes[rank:].max(initial=0) ** 2)
+    return (left[:, :rank] * sizes[:rank], dropped) if dropped > 1e-26 else (columns, 0.0)
+
+
 def comb_survival(comb: np.ndarray, outputs: int, inputs: int, slots: int) -> float:
     """Return the highest survival probability that a search over adaptive strategies finds.
 

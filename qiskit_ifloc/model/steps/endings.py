@@ -110,11 +110,13 @@ class Measure(Step):
         if len(reports) != len(vectors):
             raise ValueError(f"Measure needs one report for each of its {len(vectors)} vectors.")
         total = np.linalg.norm(vectors, 2) ** 2
-        if total > 1 + _checks.TOLERANCE:
+        if total > 1 + _checks.SINGLE:
             raise ValueError(
                 f"The effects are no POVM: their sum has the eigenvalue {total:.9g}, so scale "
                 "them until it is at most 1."
             )
+        if total > 1 + _checks.TOLERANCE:
+            vectors = _checks.array("The vectors of Measure", vectors / np.sqrt(total), 2)
         self._settle(reports=reports, vectors=vectors)
 
     @staticmethod
@@ -160,10 +162,10 @@ def _factor(report: Any, value: ArrayLike) -> np.ndarray:
     name = f"The effect of {report!r}"
     effect = _checks.array(name, value, 2)
     square = effect.shape[0] == effect.shape[1]
-    if not square or np.abs(effect - effect.conj().T).max() > _checks.TOLERANCE:
+    if not square or np.abs(effect - effect.conj().T).max() > _checks.SINGLE:
         raise ValueError(f"{name} must be a square Hermitian matrix.")
     weights, vectors = np.linalg.eigh(effect if effect.imag.any() else effect.real)
-    if weights[0] < -_checks.TOLERANCE:
+    if weights[0] < -_checks.SINGLE:
         raise ValueError(f"{name} must be positive, but has the eigenvalue {weights[0]:.3g}.")
-    rank = max(1, int(np.count_nonzero(weights > 1e-13)))
+    rank = max(1, int(np.count_nonzero(weights > max(1e-13, -2 * weights[0]))))
     return (vectors[:, -rank:] * np.sqrt(weights[-rank:].clip(0))).T

@@ -22,8 +22,10 @@ class Prepare(Optic):
     def __post_init__(self) -> None:
         state = _checks.array("The amplitudes of Prepare", self.amplitudes, 1, 2)
         norm = np.linalg.norm(state)
-        if abs(norm - 1) > _checks.TOLERANCE:
+        if abs(norm - 1) > _checks.SINGLE:
             raise ValueError(f"The amplitudes of Prepare have norm {norm:.9g}: divide them by it.")
+        if abs(norm - 1) > _checks.TOLERANCE:
+            state = _checks.array("The amplitudes of Prepare", state / norm, 1, 2)
         self._settle(amplitudes=state.reshape(len(state), -1))
 
     def _shape_after(self, shape: Shape) -> Shape:
@@ -108,13 +110,14 @@ class Isometry(Optic):
     def __post_init__(self) -> None:
         matrix = _checks.array("The matrix of an Isometry", self.matrix, 2)
         error = np.abs(matrix.conj().T @ matrix - np.eye(matrix.shape[1])).max()
-        if error > _checks.TOLERANCE:
+        if error > _checks.SINGLE:
             raise ValueError(
                 f"The matrix is no isometry (V†V is off by {error:.2g}): "
                 "make its columns orthonormal."
             )
         modes = None if self.modes is None else _checks.integer("modes", self.modes)
-        self._settle(matrix=matrix, modes=modes)
+        exact = matrix if error <= _checks.TOLERANCE else _checks.orthonormal(matrix)
+        self._settle(matrix=exact, modes=modes)
 
     def _shape_after(self, shape: Shape) -> Shape:
         rows, columns = self.matrix.shape

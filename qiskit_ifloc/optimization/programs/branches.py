@@ -20,18 +20,31 @@ from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Goal, real_if_
 _RANK_TOLERANCE = 1e-12
 
 
+class Span(NamedTuple):
+    """The reachable subspace after one use.
+
+    Attributes:
+        basis: The new basis vectors as columns, indexed (entry of the Kraus operator, old
+            coordinate).
+        coordinates: Those of the branches. They follow from the basis, but if it has very short
+            vectors, not exactly enough for a certificate.
+    """
+
+    basis: np.ndarray
+    coordinates: np.ndarray | None = None
+
+
 class Branches(NamedTuple):
     """A chain, with what ties its coordinates to the device.
 
     Attributes:
-        bases: For each use, the new basis vectors as columns, indexed (entry of the Kraus
-            operator, old coordinate).
+        spans: One for each use.
         coordinates: Before each use and after the last, those of all branches, as columns.
         phases: The phase of each output mode, which :class:`Entries` took out.
     """
 
     chain: Chain
-    bases: list[np.ndarray]
+    spans: list[Span]
     coordinates: list[np.ndarray]
     phases: np.ndarray
 
@@ -89,22 +102,22 @@ def branch_program(
     entries: Entries,
     uses: int,
     goal: Goal,
-    bases: Sequence[np.ndarray] | None = None,
+    spans: Sequence[Span] | None = None,
 ) -> Branches:
-    """Build the program, in new bases or in given ones, which are then checked."""
+    """Build the program, in new spans or in given ones, which are then checked."""
     held = [np.ones((1, 1)) for _ in entries.columns]
     found, coordinates, stages = [], [np.hstack(held)], []
     typical = np.ones(1)
     for use in range(uses):
         grown = [np.kron(new, old) for new, old in zip(entries.columns, held, strict=True)]
         vectors = np.hstack(grown)
-        if bases is None:
+        if spans is None:
             basis, new, typical = _span(vectors, typical)
         else:
-            basis, new = bases[use], _expand(vectors, bases[use])
+            basis, new = spans[use].basis, _expand(vectors, *spans[use])
         splits = np.cumsum([each.shape[1] for each in grown])[:-1]
         held = [_fewest_columns(each) for each in np.split(new, splits, axis=1)]
-        found.append(basis)
+        found.append(Span(basis, new))
         coordinates.append(np.hstack(held))
         stages.append(cones(basis, device.modes, None if entries.diagonal else device.output_modes))
     return Branches(closed_chain(device, stages, held, goal), found, coordinates, entries.phases)
@@ -148,11 +161,16 @@ def _span(vectors: np.ndarray, typical: np.ndarray) -> tuple[np.ndarray, np.ndar
     return basis @ turn.conj().T, turn @ right[:rank], norms / (norms[0] or 1)
 
 
-def _expand(vectors: np.ndarray, basis: np.ndarray) -> np.ndarray:
+def _expand(vectors: np.ndarray, basis: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
+    def fits(coordinates: np.ndarray) -> bool:
+        return bool(np.abs(basis @ coordinates - vectors).max() <= 1e-10 * np.abs(vectors).max())
+
     if basis.ndim != 2 or len(basis) != len(vectors):
         raise ValueError("The certificate does not belong to this device: solve it again.")
+    if stated is not None and stated.shape == (basis.shape[1], vectors.shape[1]) and fits(stated):
+        return stated
     coordinates = np.linalg.lstsq(basis, vectors, rcond=1e-15)[0]
-    if np.abs(basis @ coordinates - vectors).max() > 1e-10 * np.abs(vectors).max():
+    if not fits(coordinates):
         raise ValueError("The certificate does not cover this device's branches: solve it again.")
     return coordinates
 

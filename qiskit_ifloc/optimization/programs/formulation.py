@@ -11,6 +11,7 @@ from qiskit_ifloc.model.devices.physical import survival
 from qiskit_ifloc.optimization.programs.branches import (
     Branches,
     Entries,
+    Span,
     branch_program,
     closed_chain,
     cones,
@@ -55,7 +56,7 @@ def formulate(
     goal: Goal,
     method: str,
     truncate: float = 0.0,
-    bases: Sequence[np.ndarray] | None = None,
+    spans: Sequence[Span] | None = None,
 ) -> Formulation:
     """Build a program, or refuse it if it is too large."""
     if method == "auto":
@@ -77,7 +78,7 @@ def formulate(
     counts, span = [each.shape[1] for each in entries.columns], np.linalg.matrix_rank(stacked)
     shape = Shape(device.modes, counts, int(span), entries.diagonal, np.iscomplexobj(stacked))
     size = checked_size(shape, uses)
-    return replace(branch_formulation(device, entries, uses, goal, bases), size=size)
+    return replace(branch_formulation(device, entries, uses, goal, spans), size=size)
 
 
 def branch_formulation(
@@ -85,10 +86,10 @@ def branch_formulation(
     entries: Entries,
     uses: int,
     goal: Goal,
-    bases: Sequence[np.ndarray] | None = None,
+    spans: Sequence[Span] | None = None,
 ) -> Formulation:
     """Build the branch program, whatever its size."""
-    built = branch_program(device, entries, uses, goal, bases)
+    built = branch_program(device, entries, uses, goal, spans)
     passed = math.sqrt(max(survival(device.kraus(case)) for case in device._cases())) or 1.0
     scales = [max(passed**use, 1e-100) for use in range(uses + 1)]
     norms = [[np.full(sizes[0], s)] for sizes, s in zip(built.chain.sizes, scales, strict=True)]

@@ -106,7 +106,8 @@ def _attempt(
             [value * matrix / np.outer(norm, norm) for matrix, norm in zip(*stage, strict=True)]
             for stage in zip(found, norms, strict=True)
         ]
-        return upper_bound(chain, unscaled, solution.price)
+        upper, feasible = upper_bound(chain, unscaled, solution.price)
+        return upper + (0 if chain.metrics else _rounding(feasible)), feasible
 
     # Repairing in the rescaled program first spares small variables, but over many uses its
     # shifts can snowball, which in the original program they cannot.
@@ -117,6 +118,11 @@ def _attempt(
             candidates.append(repaired)
     upper, multipliers = min(map(bound, candidates), key=lambda pair: pair[0])
     return Attempt(solver, scaled, norms, value, realize(scaled, solution), upper, multipliers)
+
+
+def _rounding(multipliers: list[Nodes]) -> float:
+    """How far rounding can move a bound. Nearly dependent branches make the multipliers huge."""
+    return 1e-15 * sum(float(np.linalg.norm(each, 2)) for nodes in multipliers for each in nodes)
 
 
 def _measured_scales(attempt: Attempt, floor: float) -> tuple[list[Nodes], float]:

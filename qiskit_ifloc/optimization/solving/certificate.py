@@ -7,6 +7,7 @@ import numpy as np
 
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.optimization.programs.branches import Span
 from qiskit_ifloc.optimization.programs.chain import Goal
 from qiskit_ifloc.optimization.programs.formulation import formulate
 from qiskit_ifloc.optimization.solving.duality import upper_bound
@@ -18,15 +19,15 @@ class Certificate(Value):
 
     method: str
     truncate: float
-    bases: Sequence[np.ndarray]
+    spans: Sequence[Span]
     multipliers: Sequence[Sequence[np.ndarray]]
     price: float
 
     def bound(self, device: Device, uses: int, goal: Goal) -> float:
         """Rebuild the program from the device, and return what these variables prove about it."""
-        if len(self.multipliers) != uses + 1 or len(self.bases) != uses * (self.method == "branch"):
+        if len(self.multipliers) != uses + 1 or len(self.spans) != uses * (self.method == "branch"):
             raise ValueError(f"The certificate is not for {uses} uses: solve the problem again.")
-        program = formulate(device, uses, goal, self.method, self.truncate, self.bases)
+        program = formulate(device, uses, goal, self.method, self.truncate, self.spans)
         multipliers = [list(nodes) for nodes in self.multipliers]
         shapes = [[(size, size) for size in sizes] for sizes in program.chain.sizes]
         if [[matrix.shape for matrix in nodes] for nodes in multipliers] != shapes:
