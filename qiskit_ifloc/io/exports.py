@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,15 +39,30 @@ def export_circuits(circuits: Sequence["QuantumCircuit"], folder: FilePath) -> l
 
     if any("kraus" in circuit.count_ops() for circuit in circuits):
         raise ValueError("OpenQASM 3 has no Kraus maps: lower the circuits for a backend first.")
-    packed = io.BytesIO()
+    stale, packed = earlier_export(folder), io.BytesIO()
     qpy.dump(list(circuits), packed)
     programs = map(qasm3.dumps, map(_portable, circuits))
     files = {f"circuit_{i}.qasm": text.encode() for i, text in enumerate(programs)}
     files["circuits.qpy"] = packed.getvalue()
     Path(folder).mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
+    for name, content in reversed(files.items()):  # the QPY file marks the folder as ours
         write_bytes(Path(folder, name), content)
+    for file in stale:
+        if file.name not in files:
+            file.unlink()
     return [Path(folder, name) for name in files]
+
+
+def earlier_export(folder: FilePath) -> list[Path]:
+    """Return the programs that an export would replace, or refuse a folder that cannot take one."""
+    if blocked := [each for each in (Path(folder), *Path(folder).parents) if each.is_file()]:
+        raise NotADirectoryError(f"{blocked[0]} is a file: name a folder for the circuits.")
+    found = [
+        each for each in Path(folder).glob("*") if re.fullmatch(r"circuit_\d+\.qasm", each.name)
+    ]
+    if found and not Path(folder, "circuits.qpy").exists():
+        raise FileExistsError(f"{found[0]} is not from an earlier export: name another folder.")
+    return found
 
 
 def _portable(circuit: "QuantumCircuit") -> "QuantumCircuit":

@@ -1,21 +1,25 @@
 """Saving and loading."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from qiskit_ifloc.io.npz import read_npz
-from qiskit_ifloc.io.spreadsheet import read_spreadsheet
+from qiskit_ifloc.io.lab.archives import as_grids, read_mat, read_npz
+from qiskit_ifloc.io.lab.grids import read_grids
+from qiskit_ifloc.io.lab.matrices import device_of
+from qiskit_ifloc.io.lab.rows import Rows
+from qiskit_ifloc.io.lab.sheets import device_in
+from qiskit_ifloc.io.lab.tables import Table
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.storage.disk import FilePath
 from qiskit_ifloc.storage.envelope import (
-    DATA_SUFFIXES,
-    SHEET_SUFFIXES,
     decoded,
     read_document,
     write_document,
 )
+from qiskit_ifloc.storage.kinds import LAB_SUFFIXES, is_ours
 
 # Each kind, with its codec's module. They load on demand, since a device needs no Qiskit.
 _KINDS = {
@@ -44,7 +48,7 @@ def save(thing: Any, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Any:
-    r"""Read what :func:`save` wrote. A CSV or ``.npz`` file goes to :func:`read_device`.
+    r"""Read what :func:`save` wrote. A laboratory's file goes to :func:`read_device`.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -53,7 +57,7 @@ def load(path: FilePath) -> Any:
         >>> ifl.load("lab.csv")
         <Device: 1 absorber in 2 paths, unequal loss>
     """
-    if Path(path).suffix.lower() in DATA_SUFFIXES:
+    if Path(path).suffix.lower() in LAB_SUFFIXES and not is_ours(path):
         return read_device(path)
     kind, data = read_document(path)
     if kind not in _KINDS:
@@ -61,26 +65,62 @@ def load(path: FilePath) -> Any:
     return decoded(path, kind, data, _codec("decode", kind))
 
 
-def read_device(path: FilePath, *, absorbers: int = 1, tolerance: float | None = None) -> Device:
-    """Read a device from a spreadsheet (CSV), from matrices (``.npz``) or from a saved file.
+def read_device(
+    path: FilePath,
+    *,
+    absorbers: int = 1,
+    tolerance: float | None = None,
+    precision: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    rows: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+) -> Device:
+    """Read a device from a sheet, from matrices or from a saved file.
+
+    How the file was understood goes to the logger ``qiskit_ifloc``, at the level INFO.
 
     Args:
         path: The file. A saved optimum or result gives the device that it holds.
-        absorbers: For a spreadsheet, how many of its paths are occupied.
+        absorbers: For a sheet, how many of its paths are occupied.
         tolerance: For matrices, how far from physical they may be; see ``Device.from_kraus``.
+        precision: For matrices, the unit of their last digit; likewise.
+        columns: For a sheet, what some headings mean, such as ``{"T2": "loss_db"}``.
+        rows: Likewise for the names of rows: ``"path"``, ``"reference"`` or ``"ignore"``.
+        sheet: The worksheet, in a workbook that has several.
     """
-    suffix = Path(path).suffix.lower()
-    if suffix in SHEET_SUFFIXES:
-        return read_spreadsheet(path, absorbers)
-    if absorbers != 1:
-        raise ValueError(f"{path} fixes its own hypotheses: leave out absorbers.")
-    if suffix == ".npz":
-        return read_npz(path, tolerance)
-    thing = load(path)
-    device = getattr(thing, "device", thing)
-    if not isinstance(device, Device):
-        raise ValueError(f"{path} holds no device: give a CSV, .npz or saved device file.")
-    return device
+    of_sheets = {
+        "absorbers": None if absorbers == 1 else absorbers,
+        "columns": columns or None,
+        "rows": rows or None,
+        "sheet": sheet,
+    }
+    of_matrices = {"tolerance": tolerance, "precision": precision}
+    if _is_saved(path):
+        _check_options(path, of_sheets, of_matrices)
+        thing = load(path)
+        if not isinstance(device := getattr(thing, "device", thing), Device):
+            raise ValueError(f"{path} holds no device: give a sheet, matrices or a saved device.")
+        return device
+    reader = {".npz": read_npz, ".mat": read_mat}.get(Path(path).suffix.lower())
+    arrays = reader(path) if reader else None
+    grids = read_grids(path) if arrays is None else as_grids(arrays)
+    if arrays is not None and not grids:
+        _check_options(path, of_sheets, {})
+        return device_of(path, arrays, {k: v for k, v in of_matrices.items() if v is not None})
+    _check_options(path, {}, of_matrices)
+    table = Table(path, grids, columns or {}, sheet)
+    return device_in(table, Rows(table, rows or {}), absorbers)
+
+
+def _is_saved(path: FilePath) -> bool:
+    return Path(path).suffix.lower() == ".json" or is_ours(path)
+
+
+def _check_options(path: FilePath, refused: dict[str, Any], unused: dict[str, Any]) -> None:
+    for name in (name for name, value in refused.items() if value is not None):
+        raise ValueError(f"{path} is no sheet, and fixes its own hypotheses: leave out {name}.")
+    for name in (name for name, value in unused.items() if value is not None):
+        warnings.warn(f"{path} holds no measured matrices, so {name} is not used.", stacklevel=3)
 
 
 def _codec(verb: str, kind: str) -> Callable[[Any], Any]:

@@ -1,5 +1,6 @@
 """Names of hypotheses, and priors over them."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -51,6 +52,17 @@ def checked_priors(priors: Any, count: int) -> np.ndarray | None:
         if abs(total - 1) < 1e-12
         else _checks.array("priors", weights / total, 1, dtype=float)
     )
+
+
+def rounded_priors(priors: Sequence[float]) -> np.ndarray:
+    """Scale priors that were typed with few digits, as 0.33 + 0.33 + 0.33 was, and say so."""
+    weights, total = np.array(priors), sum(priors)
+    if abs(total - 1) > 0.02:
+        raise ValueError(f"priors must add up to 1, not {total:.8g}: divide them by their sum.")
+    if abs(total - 1) <= 1e-6:
+        return weights
+    warnings.warn(f"The priors add up to {total:.6g}, and were scaled to 1.", stacklevel=2)
+    return weights / total
 
 
 def checked_names(names: Sequence[str] | None, paths: int) -> tuple[str, ...] | None:

@@ -34,8 +34,8 @@ def rail(device: Device, protocol: str) -> int:
     one_absorber(device, protocol)
     if not device.reference_rail:
         raise ValueError(
-            f"{protocol} needs a reference rail: add one with reference_rail=True in "
-            "Device.multipath, or --reference-rail on the command line."
+            f"{protocol} needs a reference rail: add one with reference_rail=True, or with a row "
+            "called reference in the device's sheet."
         )
     return device.paths
 

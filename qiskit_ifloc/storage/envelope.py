@@ -3,19 +3,17 @@
 import json
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from qiskit_ifloc.storage.disk import FilePath, read_bytes, write_bytes
+from qiskit_ifloc.storage.kinds import check_saved_name, seems
 
 FORMAT = "qiskit-ifloc"
 VERSION = 2
 MAX_BYTES = 256 * 2**20
 MAX_DEPTH = 32
-SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
-DATA_SUFFIXES = (*SHEET_SUFFIXES, ".npz")
 
 T = TypeVar("T")
 
@@ -44,7 +42,11 @@ def read_document(path: FilePath) -> tuple[str, dict[str, Any]]:
     """Return the kind and the data of a saved file."""
     content = read_bytes(path, MAX_BYTES)
     text = content.decode(json.detect_encoding(content), errors="replace")
-    foreign = f"{path} is not a qiskit-ifloc file: give one that save or --out wrote."
+    kind = seems(content) if content[:1] != b"{" else None
+    foreign = f"{path} is not a qiskit-ifloc file{f', but seems to be {kind}' * bool(kind)}: "
+    foreign += "give a saved file, a sheet (CSV or .xlsx), or matrices (.npz or .mat)."
+    if kind:
+        raise ValueError(foreign)
     if _depth(text) > MAX_DEPTH:
         raise ValueError(f"{path} is nested more than {MAX_DEPTH} deep, which no saved file is.")
     try:
@@ -81,12 +83,6 @@ def decoded(path: FilePath, kind: str, data: dict[str, Any], decode: Callable[[A
         raise ValueError(
             f"{path} is a damaged {kind} ({cause.rstrip('.')}): restore it, or save it again."
         ) from None
-
-
-def check_saved_name(path: FilePath) -> None:
-    """Refuse a name that belongs to measured data, which saving would destroy."""
-    if (suffix := Path(path).suffix.lower()) in DATA_SUFFIXES:
-        raise ValueError(f"Saved files are JSON, not {suffix}: end the name in .json.")
 
 
 def _depth(text: str) -> int:

@@ -29,10 +29,8 @@ def rivals(strategy: Strategy, device: Device) -> dict[str, Rival]:
     uses, sheltered = strategy.uses, device._with_rail(True) if strategy.stops_early else None
 
     def rival(words: str, own: Device, most: int) -> Rival:
-        # On a lossless rail a photon can sit out a use, so more uses never do worse.
         chosen = sheltered or own
-        idles = chosen.reference_rail and chosen == chosen._with_rail(True)
-        return Rival(words, chosen, range(max(most, 1) if idles else 1, most + 1))
+        return Rival(words, chosen, range(max(most, 1) if chosen._can_idle else 1, most + 1))
 
     return {
         "classical": rival("classical", device, 0),

@@ -45,9 +45,11 @@ def read(folder, content, **options):
             "absorber_t", "Absorber T"
         ),
         "Path transmission, run 7\n,,,,\n\n" + CLEAN.replace("\n", "\n,,,,\n"),
-        CLEAN.replace("prior", "prior,transmission_error,notes").replace(
-            "0.6", '0.6,0.01,"new, clean"'
-        ),
+        CLEAN.replace("prior", "prior,notes").replace("0.6", '0.6,"new, clean"'),
+        "# " + CLEAN.replace(",,", ",-,-").replace(",", " "),
+        CLEAN.replace(",,", ",-,-").replace(",", "   ").replace("absorber_t", "absorber t"),
+        CLEAN.replace("\n1,", "\n#2,0.5,0,0,0\n1,"),
+        "\n".join(map(",".join, zip(*(n.split(",") for n in CLEAN.splitlines()), strict=True))),
         CLEAN.replace("\n1,", "\n2,").replace("\n0,", "\n1,"),
         CLEAN.replace("\n1,", "\nlower,")
         .replace("\n0,", "\nupper,")
@@ -58,13 +60,15 @@ def read(folder, content, **options):
     ],
     ids=lambda _: "",
 )
+@pytest.mark.filterwarnings("error")
 def test_a_spreadsheet_as_people_save_it(content, tmp_path):
     assert read(tmp_path, content) == EXPECTED
 
 
 def test_units_names_and_several_absorbers(tmp_path):
     header = "path;Transmission (%);Phase (°);absorber_transmission;absorber_phase_deg\n"
-    device = read(tmp_path, header + "a;50;90;0,25;180\nb;100;0;;\nc;100;;;", absorbers=2)
+    with pytest.warns(UserWarning, match="is empty in line .*assumed there"):
+        device = read(tmp_path, header + "a;50;90;0,25;180\nb;100;0;;\nc;100;;;", absorbers=2)
     assert np.diag(device.kraus((0, 2))[0]) == pytest.approx([-0.5j * 0.5**0.5, 1, 0])
     assert device.label((0, 2)) == "a+c"
 
@@ -76,7 +80,7 @@ def test_units_names_and_several_absorbers(tmp_path):
         ("0.95", "-0.1", "line 2: the transmission"),
         ("0.81", "", "line 3: the transmission is empty"),
         ("0.81", "nan", "line 3: .* cannot be read"),
-        ("0.81", "-0.9 dB", "line 3: .* cannot be read"),
+        ("0.81", "0.9 mW", "line 3: .* cannot be read"),
         ("0.81", "0,81", "line 3: .*decimal comma"),
         ("\n1,", "\n0.0,", "line 3: .*duplicate of line 2"),
         ("\n1,", "\n,", "line 3: the path is empty"),
@@ -91,9 +95,9 @@ def test_units_names_and_several_absorbers(tmp_path):
         (
             "absorber_transmission",
             "absorber_transmision",
-            "line 1: .*looks like absorber_transmission",
+            "line 1: .*looks like 'absorber_transmission'",
         ),
-        ("prior", "priors", "line 1: .*looks like prior"),
+        ("prior", "prioor", "line 1: .*looks like 'prior'"),
         ("path,transmission", "path,loss", "line 1: the column transmission is missing"),
         ("path,transmission", "path,transmission %", "line 1: .*nowhere above 1"),
         ("1,0.81,-0.2,0,0.4\n", "", "fewer than 2 paths"),

@@ -59,8 +59,7 @@ def split_by_use(result: Tally) -> ByUse:
     decoder, device = result._experiment.decoder, result.device
     if not decoder.uses:
         raise ValueError(
-            "This run's flags do not tell the uses apart: run it again with by_use=True, or "
-            "--by-use on the command line."
+            "This run's flags do not tell the uses apart: run it again with by_use=True."
         )
     rows = [row for row, case in enumerate(result.hypotheses) if case != EMPTY]
     counts = np.zeros((len(_ENDS), max(1, result.strategy.uses), len(rows)))

@@ -316,6 +316,12 @@ class Device(Value, Displayed):
             )
         return self._mapped(lambda operators: operators * np.sqrt(1 - loss))
 
+    @property
+    def _can_idle(self) -> bool:
+        """Whether a photon can sit out a use on a lossless rail, so that more never do worse."""
+        masks = self._masks if self.reference_rail else None
+        return masks is not None and abs(masks.propagation[-1]) > 1 - 1e-15
+
     def _with_rail(self, lossless_rail: bool) -> "Device":
         """Return the device with a lossless rail, or with none at all."""
         # A measured rail may be lossy, so a stopped photon gets a perfect one beside it.

@@ -11,6 +11,7 @@ from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.optimization.optimum import bounds_text, supported_digits
 from qiskit_ifloc.plotting import style
 from qiskit_ifloc.storage.disk import check_writable, write_bytes
+from qiskit_ifloc.storage.kinds import head
 from qiskit_ifloc.studies.paper.figures import FIGURES, Canvas, Datum
 from qiskit_ifloc.studies.paper.tables import TABLES, TOLERANCE, Check
 
@@ -58,7 +59,10 @@ class Reproduction(Displayed):
 def reproduce(folder: Path) -> Reproduction:
     """Write a CSV file for each table and figure, the images, and ``index.html`` with them all."""
     folder.mkdir(parents=True, exist_ok=True)
-    check_writable(folder / "index.html")
+    if (
+        start := head(check_writable(folder / "index.html"))
+    ) and b"The paper, recomputed" not in start:
+        raise ValueError(f"{folder} has an index.html of its own: name another folder.")
     checks, figures = {}, []
     with progress("Reproducing the paper", len(TABLES) + len(FIGURES)) as advance:
         for name, (_, compute) in TABLES.items():

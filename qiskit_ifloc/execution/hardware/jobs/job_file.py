@@ -17,7 +17,8 @@ from qiskit_ifloc.execution.results.codec import (
     encode_experiment,
 )
 from qiskit_ifloc.storage.disk import FilePath
-from qiskit_ifloc.storage.envelope import DATA_SUFFIXES, decoded, read_document, write_document
+from qiskit_ifloc.storage.envelope import decoded, read_document, write_document
+from qiskit_ifloc.storage.kinds import DATA_SUFFIXES
 from qiskit_ifloc.storage.model_codec import Json, optional
 
 

@@ -1,9 +1,8 @@
-"""Devices from NumPy archives of measured matrices. docs/calibration.md lists the keys."""
+"""Devices from archives of measured matrices. docs/calibration.md lists the keys."""
 
-import io
+import logging
 import re
-import zipfile
-import zlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.storage.disk import FilePath, read_bytes
-from qiskit_ifloc.storage.envelope import MAX_BYTES
+from qiskit_ifloc.storage.disk import FilePath
 
 _SETTINGS = {
     "kraus": (),
@@ -22,37 +20,31 @@ _SETTINGS = {
 }
 
 
-def read_npz(path: FilePath, tolerance: float | None) -> Device:
+def device_of(path: FilePath, arrays: dict[str, np.ndarray], options: dict[str, Any]) -> Device:
     """Read one array for each hypothesis, and the few keys that say what they are."""
-    arrays = _arrays(path)
     try:
-        return _device(arrays, {} if tolerance is None else {"tolerance": tolerance})
+        device = _device(arrays, options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def _arrays(path: FilePath) -> dict[str, np.ndarray]:
-    content = io.BytesIO(read_bytes(path, MAX_BYTES))
-    try:
-        with zipfile.ZipFile(content) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_BYTES // 2**20} MB")
-            return {
-                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
-                for name in archive.namelist()
-            }
-    except (
-        ValueError,
-        EOFError,
-        MemoryError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise ValueError(
-            f"{path} is no readable .npz archive ({error}): write it with numpy.savez, from plain "
-            "arrays of numbers."
-        ) from None
+    labels = ", ".join(repr(device.label(each)) for each in device.hypotheses[:8])
+    if device.num_hypotheses == 1:
+        warnings.warn(
+            f"{path} has just one hypothesis, {labels}, so there is nothing to locate. Give what "
+            "the "
+            "device does with the absorber in each place, and not the matrix of a multiport.",
+            stacklevel=3,
+        )
+    if not device.has_empty:
+        warnings.warn(
+            f"{path} has no empty device, so false reports are not limited, and {labels} all count "
+            "as hypotheses. If one of them has no absorber, give it the key 'empty'.",
+            stacklevel=3,
+        )
+    empty = "the empty device" if device.has_empty else "no empty device"
+    logging.getLogger("qiskit_ifloc").info(
+        f"Read {path} as {device._summary()} ({labels}), and {empty}."
+    )
+    return device
 
 
 def _device(arrays: dict[str, np.ndarray], options: dict[str, Any]) -> Device:
