@@ -8,13 +8,19 @@ from bisect import bisect_left
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.optimization.endless import EARLY, endless_bound
 from qiskit_ifloc.optimization.optimizer import optimize
 from qiskit_ifloc.optimization.optimum import Optimum
 
 _SLACK = 1e-9
 """Lets a wanted success that equals an optimum, such as 27/128, count as reached."""
+
+_APPROACHED = 1e-5
+"""So near to its limit, a success would take more uses than any program has."""
 
 
 class _Curve:
@@ -22,15 +28,16 @@ class _Curve:
 
     def __init__(self, device: Device, max_uses: int, options: dict[str, Any]) -> None:
         self.most = _checks.integer("max_uses", max_uses)
+        self._only_rises = isinstance(device, Device) and device._can_idle
         self.at = cache(lambda uses: optimize(device, uses, **options))
 
-    def climb(self, goal: float, gain: float) -> tuple[int, bool]:
+    def climb(self, goal: float, gain: float, most: int | None = None) -> tuple[int, bool]:
         """Double the uses until the goal is met or the gain ends; say whether the gain ended."""
-        uses = 1
-        while self.at(uses).lower < goal and uses < self.most:
-            more = min(2 * uses, self.most)
+        uses, most = 1, most or self.most
+        while self.at(uses).lower < goal and uses < most:
+            more = min(2 * uses, most)
             if self.at(more).lower <= self.at(uses).lower + gain:
-                return self._peak(max(1, uses // 2), more), True
+                return more if self._only_rises else self._peak(max(1, uses // 2), more), True
             uses = more
         return uses, False
 
@@ -51,6 +58,8 @@ def fewest_uses(device: Device, success: float, *, max_uses: int = 1000, **optio
     """
     goal = _checks.probability("success", success) - _SLACK
     curve = _Curve(device, max_uses, options)
+    if curve.most > EARLY and curve.climb(goal, _SLACK, EARLY) == (EARLY, False):
+        _check_reach(curve.at(EARLY), success)
     uses, ended = curve.climb(goal, _SLACK)
     best = curve.at(uses)
     if best.lower < goal:
@@ -60,6 +69,21 @@ def fewest_uses(device: Device, success: float, *, max_uses: int = 1000, **optio
             f"{uses} uses, and {remedy}."
         )
     return curve.first_to_reach(goal, uses)
+
+
+def _check_reach(early: Optimum, success: float) -> None:
+    """Refuse a success that a few uses miss, if no number of uses reaches it."""
+    if early.upper >= success - _SLACK:
+        return
+    bound, device = endless_bound(early.device, early._goal), early.device
+    # An absorber that destroys any light at all lets the success only approach its limit.
+    masks = device._masks if device.num_hypotheses < 10**4 else None
+    destroys = masks is not None and np.abs(masks.absorption(device.hypotheses[0])).min() < 1 - 1e-9
+    if bound < success or (destroys and bound < success + _APPROACHED):
+        raise ValueError(
+            f"A success of {success:g} is out of reach with any number of uses: their limit is at "
+            f"most about {bound:.4g}, so ask for less."
+        )
 
 
 def saturation(

@@ -15,6 +15,7 @@ Gains = list[tuple[np.ndarray, np.ndarray]]
 """For each use, the turn to make, and how to correct it for a change in the state."""
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a plan that overflows is rejected, and damped
 def polished(model: Reduced, mixes: Mixes, least: float, steps: int) -> Mixes:
     """Climb until nothing more is gained, or until it is clear that ``least`` is out of reach."""
     chain = _RealChain(model)

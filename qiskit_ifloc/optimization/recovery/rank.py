@@ -67,6 +67,7 @@ def _change(chain: Chain, stages: Stages) -> list[np.ndarray] | None:
     bases = [hermitian_basis(len(factor), chain.is_complex) for factor in factors]
     effects = _effects(chain, stages)
     scale = np.linalg.norm(effects, axis=0)
+    scale[scale == 0] = 1  # a change with no effect at all is free
     free = null_space(np.linalg.qr(effects / scale).R, _SLACK) / scale[:, np.newaxis]
     if not free.size:
         return None

@@ -67,9 +67,11 @@ class _Variables:
         return _Inequality(stack.shape[1], flat[0], scipy.sparse.coo_array(flat[1:].T), columns)
 
 
-def solve_chain(chain: Chain, solver: str, tolerance: float) -> Solution:
-    """Solve a chain once."""
+def solve_chain(chain: Chain, solver: str, tolerance: float, endless: bool = False) -> Solution:
+    """Solve a chain once. If it is endless, its last use has the same multipliers on both sides."""
     layout = _Variables(chain)
+    if endless:
+        layout.places[-1] = layout.places[-2]
     inequalities = _inequalities(chain, layout)
     cost = np.zeros(layout.count)
     for images, places in layout.terms(0, list(enumerate(chain.start)), 1):
