@@ -1,19 +1,29 @@
 """The list of commands, and how they end: status 2 for bad input, 1 for a failure."""
 
+import inspect
 import io
+import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import metadata
+from logging.handlers import BufferingHandler
 from typing import Annotated, Any
 
 import typer
 
 from qiskit_ifloc._display import plain
 from qiskit_ifloc.cli import files, running, solving, studying
+from qiskit_ifloc.cli.words import reworded
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_COMMANDS = (
     running.run,
     solving.optimize,
     studying.compare,
@@ -23,8 +33,10 @@ for command in (
     files.show,
     studying.reproduce,
     files.tutorials,
-):
+)
+for command in _COMMANDS:
     app.command()(command)
+_OPTIONS = {name for command in _COMMANDS for name in inspect.signature(command).parameters}
 
 
 @app.callback(invoke_without_command=True)
@@ -46,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe may lack "†" or "×"
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _showing_the_log():
             warnings.showwarning = _show_warning
             return int(app(arguments, prog_name="ifloc", standalone_mode=False) or 0)
     except typer.TyperException as error:
@@ -60,9 +72,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"ifloc: {plain(' '.join(message.split()))}", file=sys.stderr)
+    print(f"ifloc: {plain(reworded(' '.join(message.split()), _OPTIONS))}", file=sys.stderr)
     return status
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"ifloc: warning: {plain(message)}", file=sys.stderr)
+    print(f"ifloc: warning: {plain(reworded(str(message), _OPTIONS))}", file=sys.stderr)
+
+
+@contextmanager
+def _showing_the_log() -> Iterator[None]:
+    """The library logs how it understood a file. That follows the output; an error stands alone."""
+    logger, held = logging.getLogger("qiskit_ifloc"), BufferingHandler(1000)
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(held)
+    try:
+        yield
+        sys.stdout.flush()
+        for record in held.buffer:
+            print(plain(record.getMessage()), file=sys.stderr)
+    finally:
+        logger.setLevel(level)
+        logger.removeHandler(held)

@@ -15,14 +15,20 @@ from qiskit_ifloc.storage.disk import write_bytes
 
 def show(
     context: Context,
-    file: Annotated[Path, Argument(help="A saved file, or a device as CSV or .npz.")],
+    file: Annotated[Path, Argument(help="A saved file, a sheet, or matrices.")],
     plot: shared.Plot = None,
     json: shared.Json = False,
     by_use: shared.ByUse = False,
     advantage: shared.Advantage = False,
+    column: shared.Columns = None,
+    row: shared.Rows = None,
+    sheet: shared.Sheet = None,
+    data_tolerance: shared.DataTolerance = None,
+    data_precision: shared.DataPrecision = None,
 ) -> None:
     """Print or plot a file, and recheck any certificate in it."""
-    output, thing = Output(json, plot=plot), ifl.load(file)
+    output, options = Output(context), shared.reading(context)
+    thing = ifl.io.read_device(file, **options) if options else ifl.load(file)
     extras = shared.extras(context, thing)
     if not hasattr(thing, "recheck"):
         output.deliver(thing, **extras)

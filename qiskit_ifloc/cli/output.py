@@ -4,18 +4,19 @@ import json
 import math
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import typer
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc._display import Displayed
+from qiskit_ifloc.cli.guards import check_outputs
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import RATES
-from qiskit_ifloc.storage.disk import check_writable, write_bytes
-from qiskit_ifloc.storage.envelope import check_saved_name
+from qiskit_ifloc.storage.disk import write_bytes
 
 # The attributes that --json prints, by class. Names spare importing Qiskit to show an optimum.
 _KEYS = {
@@ -67,21 +68,16 @@ _KEYS = {
 }
 
 
-@dataclass(frozen=True)
 class Output:
     """Where a command's product goes. The paths are checked before any work is done."""
 
-    as_json: bool
-    out: Path | None = None
-    plot: Path | None = None
-
-    def __post_init__(self) -> None:
-        if self.out is not None:
-            check_saved_name(check_writable(self.out))
-        if self.plot is not None:
-            from qiskit_ifloc.plotting.style import image_format
-
-            image_format(check_writable(self.plot))
+    def __init__(self, context: typer.Context) -> None:
+        options = context.params
+        check_outputs(options)
+        self.as_json = options["json"]
+        self.out, self.plot = (
+            options.get(name) and Path(options[name]) for name in ("out", "plot")
+        )
 
     def deliver(self, thing: Any, **makers: Callable[[], Any]) -> None:
         """Print first, so that a file that cannot be written loses nothing."""

@@ -12,6 +12,8 @@ import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
 from qiskit_ifloc.cli.options import device_from, flag, given, noise_from
 from qiskit_ifloc.cli.output import Output
+from qiskit_ifloc.cli.words import share_option, whole_option
+from qiskit_ifloc.io.exports import earlier_export
 from qiskit_ifloc.model import Device, Strategy
 
 _PROTOCOL_OPTIONS = (
@@ -46,11 +48,16 @@ def run(
     absorber_amplitude: shared.AbsorberAmplitude = None,
     priors: shared.Priors = None,
     device: shared.DeviceFile = None,
-    uses: Annotated[int | None, Option(help="For scan and optimal.")] = None,
-    passes: Annotated[int | None, Option(help="For recycling.")] = None,
-    cycles: Annotated[int | None, Option(help="For zeno and zeno_bomb.")] = None,
-    reflectivity: Annotated[float | None, Option(help="For elitzur_vaidman and scan.")] = None,
-    path: Annotated[int | None, Option(help="The path that a bomb test looks at.")] = None,
+    column: shared.Columns = None,
+    row: shared.Rows = None,
+    sheet: shared.Sheet = None,
+    data_tolerance: shared.DataTolerance = None,
+    data_precision: shared.DataPrecision = None,
+    uses: Annotated[int | None, whole_option("For scan and optimal.")] = None,
+    passes: Annotated[int | None, whole_option("For recycling.")] = None,
+    cycles: Annotated[int | None, whole_option("For zeno and zeno_bomb.")] = None,
+    reflectivity: Annotated[float | None, share_option("For elitzur_vaidman and scan.")] = None,
+    path: Annotated[int | None, whole_option("The path that a bomb test looks at.")] = None,
     matrix: Annotated[str | None, Option(help="The multiport: fourier or hadamard.")] = None,
     symmetric: Annotated[bool, Option("--symmetric", help="For two_use.")] = False,
     epsilon: shared.Epsilon = None,
@@ -60,7 +67,7 @@ def run(
     seed: shared.Seed = None,
     encoding: Annotated[str, Option(help="binary, one_hot or auto.")] = "auto",
     max_hypotheses: Annotated[
-        int | None, Option(help="Past this many, draw from the prior.")
+        int | None, whole_option("Past this many, draw from the prior.")
     ] = None,
     flags: Annotated[str | None, Option(help="On a backend: auto, reuse, reset or fresh.")] = None,
     dynamic: Annotated[bool | None, Option("--dynamic/--static", help="Use if, or do not.")] = None,
@@ -79,11 +86,13 @@ def run(
     advantage: shared.Advantage = False,
 ) -> None:
     """Run a strategy, and print the sampled rates beside the analytic ones."""
-    output = Output(json, out, plot)
+    output = Output(context)
     if dry_run and (needless := given(context, "out", "job_file", "by_use", "advantage", "noise")):
         raise ValueError(f"A dry run submits nothing: drop {flag(next(iter(needless)))}.")
     if backend in (None, "aer") and (dry_run or export):
         raise ValueError("--dry-run and --export need a backend, such as --backend fake_kingston.")
+    if export is not None:
+        earlier_export(export)
     hardware = ifl.execution.HardwareOptions(dynamic=dynamic, **given(context, *_HARDWARE_OPTIONS))
     settings: dict[str, Any] = {
         "shots": shots,
@@ -116,13 +125,17 @@ def _strategy_and_device(context: typer.Context, protocol: str) -> tuple[Strateg
     if name == "recycling" and "passes" not in arguments and "uses" in arguments:
         arguments["passes"] = arguments.pop("uses")
     parameters = inspect.signature(build).parameters
-    for option in _PROTOCOL_OPTIONS:
-        if option in arguments and option not in parameters:
-            raise ValueError(f"{name} takes no {flag(option)}: drop it.")
-        required = option in parameters and parameters[option].default is inspect.Parameter.empty
-        if required and option not in arguments:
-            raise ValueError(f"{name} needs {flag(option)}: add it.")
+    if foreign := [flag(option) for option in arguments if option not in parameters]:
+        raise ValueError(f"{name} takes no {' or '.join(foreign)}: leave that out.")
     two_paths = name in ("elitzur_vaidman", "two_use", "zeno_bomb")
+    required = (each.name for each in parameters.values() if each.default is each.empty)
+    lacking = [each for each in required if each in _PROTOCOL_OPTIONS and each not in arguments]
+    if not given(context, "device"):
+        needs = ["paths"] * (not two_paths) + ["reference_rail"] * (name in ("scan", "zeno"))
+        lacking += [each for each in needs if not given(context, each)]
+    if lacking:
+        instead = " (or --device FILE in place of --paths)" * ("paths" in lacking)
+        raise ValueError(f"{name} needs {' and '.join(map(flag, lacking))}{instead}: add that.")
     device = device_from(context, paths=2 if two_paths else None)
     built = build(device, **arguments)
     return built if isinstance(built, Strategy) else built.strategy, device
@@ -144,6 +157,7 @@ def _saved(context: typer.Context, file: str) -> tuple[Strategy, Device]:
 
 
 def fetch(
+    context: typer.Context,
     job_file: Annotated[Path, Argument(help="The file that run or calibrate wrote.")],
     retry: Annotated[
         bool, Option("--retry", help="Submit failed parts again; costs QPU time.")
@@ -153,7 +167,7 @@ def fetch(
     json: shared.Json = False,
 ) -> None:
     """Collect a run or a calibration from a backend."""
-    output = Output(json, out, plot)
+    output = Output(context)
     try:
         output.deliver(ifl.execution.fetch(job_file, retry=retry))
     except ifl.execution.JobError as error:
@@ -172,9 +186,14 @@ def calibrate(
     absorber_amplitude: shared.AbsorberAmplitude = None,
     priors: shared.Priors = None,
     device: shared.DeviceFile = None,
+    column: shared.Columns = None,
+    row: shared.Rows = None,
+    sheet: shared.Sheet = None,
+    data_tolerance: shared.DataTolerance = None,
+    data_precision: shared.DataPrecision = None,
     backend: shared.Backend = None,
     noise: shared.Noise = None,
-    shots: Annotated[int, Option(help="The shots for each setting.")] = 10_000,
+    shots: Annotated[int, whole_option("The shots for each setting.")] = 10_000,
     seed: shared.Seed = None,
     out: shared.Out = None,
     plot: shared.Plot = None,
@@ -183,7 +202,7 @@ def calibrate(
     job_file: JobFile = None,
 ) -> None:
     """Measure a device's processes by tomography, on Aer or a backend."""
-    output = Output(json, out, plot)
+    output = Output(context)
     if dry_run and (out or plot):
         raise ValueError("A dry run measures nothing: drop --out and --plot.")
     settings = (device_from(context), backend, noise_from(noise), shots, seed)

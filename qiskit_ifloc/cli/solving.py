@@ -9,6 +9,7 @@ import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
 from qiskit_ifloc.cli.options import device_from, given
 from qiskit_ifloc.cli.output import Output
+from qiskit_ifloc.cli.words import share_option, whole_option
 
 
 def optimize(
@@ -21,37 +22,54 @@ def optimize(
     absorber_amplitude: shared.AbsorberAmplitude = None,
     priors: shared.Priors = None,
     device: shared.DeviceFile = None,
-    uses: Annotated[int | None, Option(help="The number of encounters.")] = None,
-    success: Annotated[float | None, Option(help="Find the fewest uses that reach this.")] = None,
+    column: shared.Columns = None,
+    row: shared.Rows = None,
+    sheet: shared.Sheet = None,
+    data_tolerance: shared.DataTolerance = None,
+    data_precision: shared.DataPrecision = None,
+    uses: Annotated[int | None, whole_option("The number of encounters.")] = None,
+    success: Annotated[float | None, share_option("Find the fewest uses that reach this.")] = None,
     saturation: Annotated[
         bool, Option("--saturation", help="Find where more uses stop paying.")
     ] = False,
-    gain: Annotated[float | None, Option(help="What --saturation deems no gain.")] = None,
+    gain: Annotated[float | None, share_option("What --saturation deems no gain.")] = None,
+    max_uses: Annotated[
+        int | None, whole_option("How far those two search.  [default: 1000]")
+    ] = None,
     tradeoff: Annotated[bool, Option("--tradeoff", help="Solve for every background.")] = False,
     epsilon: shared.Epsilon = None,
     false_report_cost: Annotated[
-        float | None, Option(help="Subtract this per false report.")
+        float | None, share_option("Subtract this per false report.")
     ] = None,
     method: Annotated[str | None, Option(help="auto, symmetric, branch or choi.")] = None,
-    solver: Annotated[str | None, Option(help="Any cvxpy solver, such as SCS.")] = None,
-    tolerance: Annotated[float | None, Option(help="The width of bracket to aim for.")] = None,
+    solver: Annotated[str | None, Option(help="structured, or a cvxpy solver such as SCS.")] = None,
+    tolerance: Annotated[float | None, share_option("The width of bracket to aim for.")] = None,
     truncate: Annotated[
-        float | None, Option(help="Drop Kraus terms less likely than this.")
+        float | None, share_option("Drop Kraus terms less likely than this.")
     ] = None,
     out: shared.Out = None,
     plot: shared.Plot = None,
     json: shared.Json = False,
 ) -> None:
     """Find the best of all adaptive strategies, with a certificate."""
-    output, chosen = Output(json, out, plot), device_from(context)
+    output, chosen = Output(context), device_from(context)
     if len(given(context, "uses", "success", "saturation")) != 1:
         raise ValueError("Give --uses K, or else one of --success P and --saturation.")
     if tradeoff and (uses is None or given(context, "epsilon", "out")):
         raise ValueError("--tradeoff needs --uses, and takes neither --epsilon nor --out.")
     if gain is not None and not saturation:
         raise ValueError("--gain belongs to --saturation: add that, or drop it.")
+    if max_uses is not None and uses is not None:
+        raise ValueError("--max-uses belongs to --success and --saturation: drop it.")
     settings = given(
-        context, "epsilon", "false_report_cost", "method", "solver", "tolerance", "truncate"
+        context,
+        "max_uses",
+        "epsilon",
+        "false_report_cost",
+        "method",
+        "solver",
+        "tolerance",
+        "truncate",
     )
     if uses is not None:
         solve = ifl.optimization.tradeoff if tradeoff else ifl.optimize

@@ -13,11 +13,11 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc.cli import options as shared
 from qiskit_ifloc.cli.options import device_from, given, noise_from, parsed
 from qiskit_ifloc.cli.output import Output
-from qiskit_ifloc.storage.disk import check_writable
+from qiskit_ifloc.cli.words import share, whole_option
 
-Budget = Annotated[int, Option(help="The budget of uses.")]
+Budget = Annotated[int, whole_option("The budget of uses.")]
 Shots = Annotated[
-    int, Option(help="The shots for each hypothesis; 0 gives the exact values alone.")
+    int, whole_option("The shots for each hypothesis; 0 gives the exact values alone.")
 ]
 
 
@@ -32,6 +32,11 @@ def compare(
     absorber_amplitude: shared.AbsorberAmplitude = None,
     priors: shared.Priors = None,
     device: shared.DeviceFile = None,
+    column: shared.Columns = None,
+    row: shared.Rows = None,
+    sheet: shared.Sheet = None,
+    data_tolerance: shared.DataTolerance = None,
+    data_precision: shared.DataPrecision = None,
     noise: shared.Noise = None,
     shots: Shots = 10_000,
     seed: shared.Seed = None,
@@ -39,7 +44,7 @@ def compare(
     json: shared.Json = False,
 ) -> None:
     """Rank the protocols that a device allows, beside the optimum of each class."""
-    output, chosen = Output(json, plot=plot), device_from(context)
+    output, chosen = Output(context), device_from(context)
     output.deliver(
         ifl.studies.compare(chosen, uses, shots=shots, seed=seed, noise_model=noise_from(noise))
     )
@@ -61,6 +66,11 @@ def sweep(
     absorber_amplitude: shared.AbsorberAmplitude = None,
     priors: shared.Priors = None,
     device: shared.DeviceFile = None,
+    column: shared.Columns = None,
+    row: shared.Rows = None,
+    sheet: shared.Sheet = None,
+    data_tolerance: shared.DataTolerance = None,
+    data_precision: shared.DataPrecision = None,
     uses: Budget = 1,
     epsilon: shared.Epsilon = None,
     noise: shared.Noise = None,
@@ -74,9 +84,7 @@ def sweep(
     json: shared.Json = False,
 ) -> None:
     """Vary one parameter, for several protocols."""
-    output, points = Output(json, plot=plot), _values(values)
-    if csv is not None and check_writable(csv).resolve() == (device and device.resolve()):
-        raise ValueError("--csv would overwrite the device's file: name another.")
+    output, points = Output(context), _values(values)
     chosen = device_from(context, paths=int(max(2, *points)) if parameter == "paths" else None)
     names = [name.replace("-", "_") for name in protocols]
     settings = given(context, "uses", "epsilon", "shots", "seed", "checkpoint")
@@ -103,7 +111,7 @@ def _values(text: str) -> list[float]:
     spaced = text.count(":") == 2
     parts = text.split(":" if spaced else ",")
     numbers = [
-        _checks.real("--values", parsed(part, float, "--values", "2,3,5 or 0.9:1:11"))
+        _checks.real("--values", parsed(part, share, "--values", "2,3,5 or 0.9:1:11"))
         for part in parts
     ]
     if not spaced:
@@ -115,13 +123,16 @@ def _values(text: str) -> list[float]:
 
 
 def reproduce(
-    out: Annotated[Path, Option(help="The folder for the tables, the images and index.html.")],
+    context: typer.Context,
+    folder: Annotated[
+        Path, Option("--out", help="The folder for the tables, the images and index.html.")
+    ],
     json: shared.Json = False,
 ) -> None:
     """Recompute every table and data figure of the paper."""
     from qiskit_ifloc.studies.paper import reproduce
 
-    report = reproduce(out)
-    Output(json).deliver(report)
+    report = reproduce(folder)
+    Output(context).deliver(report)
     if not report.agrees:
-        raise RuntimeError(f"Some values disagree with the paper: see {out / 'index.html'}.")
+        raise RuntimeError(f"Some values disagree with the paper: see {folder / 'index.html'}.")

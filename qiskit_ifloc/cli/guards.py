@@ -1,0 +1,60 @@
+"""Making sure, before any work, that a command destroys no file."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from qiskit_ifloc.cli.options import flag
+from qiskit_ifloc.storage.disk import check_writable
+from qiskit_ifloc.storage.kinds import head, is_foreign_name, is_ours
+
+_INPUTS = ("device", "protocol", "file", "job_file")
+
+
+def check_outputs(options: dict[str, Any]) -> None:
+    """Refuse an output that is an input, another output, or somebody else's file."""
+    taken = [Path(options[name]) for name in _INPUTS if options.get(name)]
+    for name in (name for name in ("out", "plot", "csv") if options.get(name)):
+        path = check_writable(options[name])
+        _CHECKS[name](path)
+        if any(_is_same(path, other) for other in taken):
+            raise ValueError(
+                f"{flag(name)} would overwrite {path}, which this command needs: name another file."
+            )
+        taken.append(path)
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    both = first.exists() and second.exists()
+    return first.samefile(second) if both else first.resolve() == second.resolve()
+
+
+def _check_saved(path: Path) -> None:
+    if is_foreign_name(path):
+        raise ValueError(f"Saved files are JSON, not {path.suffix}: end the name in .json.")
+    if head(path) and not is_ours(path):
+        raise ValueError(
+            f"{path} exists, and is no saved file of ours: name another, or delete it."
+        )
+    if re.search(rb'"kind":\s*"job"', head(path)):
+        raise ValueError(
+            f"{path} is a job file, and may hold work that was paid for: name another."
+        )
+
+
+def _check_picture(path: Path) -> None:
+    from qiskit_ifloc.plotting.style import image_format
+
+    image_format(path)
+    if head(path) and b"matplotlib" not in path.read_bytes().lower():
+        raise ValueError(f"{path} exists, and is no plot: name another, or delete it.")
+
+
+def _check_table(path: Path) -> None:
+    if is_foreign_name(path) and path.suffix.lower() not in (".csv", ".txt", ".dat"):
+        raise ValueError(f"--csv writes CSV, not {path.suffix}: end the name in .csv.")
+    if head(path) and not re.match(rb"protocol,.*,error\r?\n", head(path)):
+        raise ValueError(f"{path} exists, and is no table of a sweep: name another, or delete it.")
+
+
+_CHECKS = {"out": _check_saved, "plot": _check_picture, "csv": _check_table}
