@@ -79,6 +79,7 @@ def test_units_names_and_several_absorbers(tmp_path):
         ("0.95", "95", "line 2: the transmission 95 .* write 95%"),
         ("0.95", "-0.1", "line 2: the transmission"),
         ("0.81", "", "line 3: the transmission is empty"),
+        ("-0.2", "(0.2)", "line 3: .* cannot be read"),
         ("0.81", "nan", "line 3: .* cannot be read"),
         ("0.81", "0.9 mW", "line 3: .* cannot be read"),
         ("0.81", "0,81", "line 3: .*decimal comma"),

@@ -49,6 +49,8 @@ def is_blank(cell: str) -> bool:
 def number_in(cell: str) -> Number | None:
     """Read forms such as 0,95 and 95%, 0.95 ± 0.01 and 0.95(1), 3pi/4, and 0.3+0.1j."""
     text = folded(cell)
+    if re.fullmatch(r"\([^±ij]*\)\D*", text):  # an accountant's minus, or a doubtful value
+        return None
     if match := _COMPLEX.fullmatch(text.replace(" ", "").replace("±", "-")):
         return Number(complex(match[1].replace(",", ".").replace("d", "e") + "j"))
     if (match := _NUMBER.fullmatch(text)) and match["first"] in (

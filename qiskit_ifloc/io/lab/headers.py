@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
-from qiskit_ifloc.io.lab.cells import number_in, same_name
+from qiskit_ifloc.io.lab.cells import is_blank, number_in, same_name
 from qiskit_ifloc.io.lab.grids import MAX_ROWS, Grid, Line, refuse, transposed
-from qiskit_ifloc.io.lab.headings import IGNORE, Meaning
+from qiskit_ifloc.io.lab.headings import IGNORE, Meaning, unit_in
 from qiskit_ifloc.storage.disk import FilePath
 
 Understand = Callable[[str], Meaning | None]
@@ -42,7 +42,17 @@ def find_table(
     lines = list(islice(chain(below, grid.lines), MAX_ROWS + 1))
     if len(lines) > MAX_ROWS:
         refuse(path, f"a log, with over {MAX_ROWS:,} rows")
-    return grid, header, *_without_comments(lines)
+    rows, comments = _without_comments(lines)
+    if rows and not any(map(number_in, rows[0].cells)) and any(map(unit_in, rows[0].cells)):
+        header = _with_units(header, rows.pop(0))
+    return grid, header, rows, comments
+
+
+def _with_units(header: Line, units: Line) -> Line:
+    """Join a row of units to the headings above it."""
+    pairs = zip_longest(header.cells, units.cells, fillvalue="")
+    cells = [name if is_blank(unit.strip("()[]")) else f"{name} {unit}" for name, unit in pairs]
+    return Line(header.number, cells)
 
 
 def _named(path: FilePath, grids: list[Grid], sheet: str | None) -> list[Grid]:

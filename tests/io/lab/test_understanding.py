@@ -109,6 +109,11 @@ def test_a_row_that_is_unlike_the_others_is_named(read, rows, why):
         read(f"path,transmission\n{rows}")
 
 
+def test_a_row_of_units_belongs_to_the_header(read):
+    device = read("path,transmission,phase\n,%,[deg]\na,90,4\nb,80,4")
+    assert device == Device.multipath(2, transmissivity=[0.9, 0.8], phase=math.radians(4))
+
+
 def test_the_reference_beam_is_the_rail(read):
     device = read("path,transmission,absorber_amplitude\na,.95,.7\nb,.9,.7\nReference beam,.97,")
     assert ifl.optimize(device, 3).lower == pytest.approx(0.0802564, abs=1e-7)
