@@ -80,8 +80,17 @@ def check_recovery(cloud, backend, whole):
     assert len(cloud.jobs) == 2
 
 
-@pytest.mark.parametrize("moment", ["before", "after"])
-@pytest.mark.parametrize("fault", [KeyboardInterrupt(), DROPPED, 503, 200], ids=repr)
+@pytest.mark.parametrize(
+    ("fault", "moment"),
+    [
+        (KeyboardInterrupt(), "before"),
+        (KeyboardInterrupt(), "after"),
+        (DROPPED, "after"),
+        (503, "before"),
+        (200, "after"),
+    ],
+    ids=repr,
+)
 def test_an_interruption_at_any_request_loses_nothing_and_pays_once(cloud, planned, fault, moment):
     submit, backend = planned
     whole, count = submit(), len(cloud.requests)

@@ -13,7 +13,9 @@ from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.transpiler import CouplingMap
 
 MAX_QUBITS = 8
-_BEAM = 300
+_BEAM, _EFFORT = 300, 5000
+"""The placements that are kept at most: after each gate, and over all the gates."""
+
 _SLACK = 4
 """A placement that is so many gates behind the best is given up."""
 
@@ -45,9 +47,11 @@ def routed(circuit: QuantumCircuit, coupling: CouplingMap) -> QuantumCircuit | N
     if not fits or "if_else" in circuit.count_ops():
         return None
     beam = {(_UNPLACED,) * circuit.num_qubits: Route(0)}
-    for item in filter(_is_pair, circuit.data):
+    pairs = list(filter(_is_pair, circuit.data))
+    width = min(_BEAM, _EFFORT // max(len(pairs), 1))
+    for item in pairs:
         first, second = (circuit.find_bit(qubit).index for qubit in item.qubits)
-        if not (beam := _advanced(beam, first, second, graph)):
+        if not (beam := _advanced(beam, first, second, graph, width)):
             return None
     steps, route = [], min(beam.values(), key=lambda each: each.cost)
     while route.earlier is not None:
@@ -77,7 +81,7 @@ def _patch(coupling: CouplingMap, size: int) -> Graph:
 
 
 def _advanced(
-    beam: dict[Places, Route], first: int, second: int, graph: Graph
+    beam: dict[Places, Route], first: int, second: int, graph: Graph, width: int
 ) -> dict[Places, Route]:
     """Run one more gate, by Dijkstra's search over the swaps that it may take."""
     queue: list[tuple[int, int, Places, Route, tuple[Pair, ...]]] = [
@@ -106,7 +110,7 @@ def _advanced(
             heapq.heappush(
                 queue, (cost + price, rank, _swapped(places, pair), earlier, (*swaps, pair))
             )
-    return dict(sorted(found.items(), key=lambda each: each[1].cost)[:_BEAM])
+    return dict(sorted(found.items(), key=lambda each: each[1].cost)[:width])
 
 
 def _meetings(places: Places, first: int, second: int, graph: Graph) -> Iterator[Places]:
@@ -123,8 +127,11 @@ def _moves(places: Places, graph: Graph) -> Iterator[Pair]:
 
 
 def _swapped(places: Places, pair: Pair) -> Places:
-    first, second = pair
-    return tuple(second if site == first else first if site == second else site for site in places)
+    moved = list(places)
+    for here, there in (pair, pair[::-1]):
+        if here in places:
+            moved[places.index(here)] = there
+    return tuple(moved)
 
 
 def _replayed(circuit: QuantumCircuit, steps: list[Route], sites: list[int]) -> QuantumCircuit:
