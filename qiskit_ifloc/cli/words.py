@@ -13,6 +13,7 @@ _PHRASES = {
     r"\b(column|row)s=\{(['\"])(.*?)\2: '(.*?)'\}": r'--\1 "\3=\4"',
     r"\bleave out (column|row)s\b": r"leave out --\1",
     r"\bleave out (absorbers|sheet)\b": r"leave out --\1",
+    r" \(--\S+ on the command line\)": "",
     r"give the matrices precision=0": "add --data-precision 0",
     r"give the matrices a larger tolerance": "raise --data-tolerance",
     r"so (tolerance|precision) is not used": r"so --data-\1 is not used",

@@ -34,7 +34,9 @@ def rail(device: Device, protocol: str) -> int:
     one_absorber(device, protocol)
     if not device.reference_rail:
         raise ValueError(
-            f"{protocol} needs a reference rail: add one with reference_rail=True, or with a row "
+            f"{protocol} needs a reference rail: add one with reference_rail=True "
+            "(--reference-rail "
+            "on the command line), or with a row "
             "called reference in the device's sheet."
         )
     return device.paths

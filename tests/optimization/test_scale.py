@@ -3,6 +3,8 @@ import pytest
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device
 from qiskit_ifloc.optimization import fewest_uses, saturation
+from qiskit_ifloc.optimization.endless import endless_bound
+from qiskit_ifloc.optimization.programs.chain import Goal
 
 
 @pytest.mark.parametrize(
@@ -74,7 +76,9 @@ def test_fewest_uses():
         23,
     ]
     with pytest.raises(ValueError, match=r"out of reach.*raise max_uses"):
-        fewest_uses(pair, 0.6, max_uses=16)
+        fewest_uses(pair, 0.49, max_uses=16)
+    with pytest.raises(ValueError, match=r"out of reach with any number.*0\.5"):
+        fewest_uses(pair, 0.6)
     with pytest.raises(ValueError, match=r"out of reach.*gain nothing"):
         fewest_uses(Device.multipath(2, transmissivity=0.9), 0.25)
 
@@ -87,3 +91,11 @@ def test_saturation_agrees_with_trying_every_number_of_uses(rail):
     assert saturation(device, 3e-3).uses == expected
     with pytest.raises(ValueError, match="still rises"):
         saturation(Device.multipath(3, 1, rail), max_uses=8)
+
+
+@pytest.mark.parametrize("epsilon", [0, 0.02])
+@pytest.mark.parametrize("passed", [0.5, [0.5, 0.4, 0.6]])
+def test_the_endless_bound_is_the_limit_of_many_uses(passed, epsilon):
+    device = Device.multipath(3, 1, True, passed, 0.2)
+    many = ifl.optimize(device, 40, epsilon, tolerance=1e-5).lower
+    assert many - 1e-8 <= endless_bound(device, Goal(epsilon)) < many + 2e-3

@@ -107,7 +107,7 @@ def _attempt(
             for stage in zip(found, norms, strict=True)
         ]
         upper, feasible = upper_bound(chain, unscaled, solution.price)
-        return upper + (0 if chain.metrics else _rounding(feasible)), feasible
+        return upper + (0 if chain.metrics else _rounding(feasible, norms)), feasible
 
     # Repairing in the rescaled program first spares small variables, but over many uses its
     # shifts can snowball, which in the original program they cannot.
@@ -120,9 +120,12 @@ def _attempt(
     return Attempt(solver, scaled, norms, value, realize(scaled, solution), upper, multipliers)
 
 
-def _rounding(multipliers: list[Nodes]) -> float:
+def _rounding(multipliers: list[Nodes], norms: list[Nodes]) -> float:
     """How far rounding can move a bound. Nearly dependent branches make the multipliers huge."""
-    return 1e-15 * sum(float(np.linalg.norm(each, 2)) for nodes in multipliers for each in nodes)
+    nodes = (
+        pair for stage in zip(multipliers, norms, strict=True) for pair in zip(*stage, strict=True)
+    )
+    return 2e-15 * sum(float(np.linalg.norm(each, 2) * norm.max() ** 2) for each, norm in nodes)
 
 
 def _measured_scales(attempt: Attempt, floor: float) -> tuple[list[Nodes], float]:

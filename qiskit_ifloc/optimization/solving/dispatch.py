@@ -63,7 +63,7 @@ def _plan(program: Formulation, named: str | None) -> list[Try]:
     first = named or (
         STRUCTURED if weight > _HEAVY or len(chain.uses) >= _LONG or delicate else "CLARABEL"
     )
-    others = [each for each in (STRUCTURED, "CLARABEL", "SCS") if each != first]
+    others = [each for each in ("CLARABEL", STRUCTURED, "SCS") if each != first]
     if weight > _SLOW:
         spare = [Try(others[0], 1e-8, last_resort=True)] * (program.size.cvxpy <= MAX_BYTES)
         return [
@@ -75,7 +75,8 @@ def _plan(program: Formulation, named: str | None) -> list[Try]:
     second = [Try(others[0], 1e-11, floor) for floor in (None, 1e-2)]
     # Unless Clarabel was asked for, ours does better than giving it a rescaled program.
     tries = [*own, *second] if named or first == STRUCTURED else [own[0], *second, *own[1:]]
-    return [*tries, Try(others[1], 1e-10, last_resort=True)]
+    # SCS crawls along a long chain, where it never beats the others.
+    return [*tries, Try(others[1], 1e-10, last_resort=len(chain.uses) > 8 or weight > _HEAVY)]
 
 
 def _solve_chain(chain: Chain, solver: str, accuracy: float) -> Solution:

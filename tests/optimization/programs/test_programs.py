@@ -14,6 +14,7 @@ import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, model, optimization, protocols, theory
 from qiskit_ifloc.optimization.optimum import bounds_text, supported_digits
 from qiskit_ifloc.optimization.solving import dispatch, solvers
+from qiskit_ifloc.optimization.solving.structured import interior
 from tests.strategies import amplitudes, generators, sizes, transmissivities
 from tests.support import choi, circuit_evaluation, random_device, random_strategy
 
@@ -180,6 +181,8 @@ def test_a_wide_bracket_is_retried_and_then_reported(monkeypatch):
     monkeypatch.setattr(
         solvers, "solve", lambda p, name, _: (calls.append(name), solve(p, name, 1e-2))
     )
+    assert ifl.optimize(Device.multipath(3), 2).solver == "STRUCTURED"
+    monkeypatch.setattr(interior, "_MOST_STEPS", 1)
     with pytest.warns(UserWarning, match="bracket is .* wide"):
         best = ifl.optimize(Device.multipath(3), 2)
     assert set(calls) == {"CLARABEL", "SCS"}
