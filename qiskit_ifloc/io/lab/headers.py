@@ -77,7 +77,7 @@ def _candidates(grid: Grid, understood: Understand) -> Iterator[_Candidate]:
             ]
             first = next((row for row in own[index:] if not _is_comment(row)), None)
             rating = _rating(cells, first.cells if first else [], understood)
-            if reading is grid or rating[2]:  # a transpose needs a heading that is known
+            if reading is grid or rating[0] or rating[2] > 1:  # a transpose needs known headings
                 yield _Candidate(rating, reading, Line(line.number, cells), own[index:])
 
 

@@ -133,6 +133,11 @@ class Rows:
                 _words(name) & _SUSPECTS and not self._is_common(_words(name) & _SUSPECTS)
             ):
                 yield place, "its name is unlike the others"
+        for place, row in enumerate(paths):
+            if self.rail is None and _words(" ".join(row.cells)) & _RAIL_LIKE - _words(
+                names[place]
+            ):
+                yield place, "another of its cells speaks of a reference"
         taken = sorted(row.number for row in (*self._table.rows, *self._table.skipped))
         *gaps, last = (b - a for a, b in pairwise(n for n in taken if n <= paths[-1].number))
         if gaps and last > max(gaps):

@@ -1,4 +1,4 @@
-"""Finding the table in a file, and what each of its columns is."""
+"""The table of a sheet, and what each of its columns is."""
 
 import re
 import warnings
@@ -134,7 +134,7 @@ class Table:
                 )
         if "transmission" not in found:
             numeric = list(filter(self._holds_numbers, unused))
-            example = (numeric or unused or [*found.values()])[0].heading
+            example = numeric[0].heading if numeric else self.header.cells[-1]
             matrix = (
                 f"It seems to be a {len(self.rows)} × {len(numeric)} matrix, but a sheet needs a "
                 "row for each path, and transfer matrices go in an .npz or .mat file. Otherwise, "

@@ -109,6 +109,17 @@ def test_a_row_that_is_unlike_the_others_is_named(read, rows, why):
         read(f"path,transmission\n{rows}")
 
 
+def test_a_reference_in_another_column_is_named(read):
+    with pytest.warns(UserWarning, match=r"'3'.*speaks of a reference"):
+        read("path,transmission,name\n1,.9,left\n2,.8,right\n3,.97,reference")
+
+
+def test_a_missing_transmission_lists_the_headings(read):
+    for columns in ({}, {"Arm": "ignore", "Loss": "ignore"}):
+        with pytest.raises(ValueError, match="missing among 'Arm', 'Loss'"):
+            read("Arm,Loss\nA,.2\nB,.3", columns=columns)
+
+
 def test_a_row_of_units_belongs_to_the_header(read):
     device = read("path,transmission,phase\n,%,[deg]\na,90,4\nb,80,4")
     assert device == Device.multipath(2, transmissivity=[0.9, 0.8], phase=math.radians(4))
