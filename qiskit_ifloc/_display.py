@@ -18,6 +18,11 @@ def number(value: float | None, digits: int = 6) -> str:
     return "-" if value is None or math.isnan(value) else f"{value:z.{digits}f}"
 
 
+def counted(count: int, noun: str) -> str:
+    """Put a number before a noun, such as "1 use" or "2 uses"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 @dataclass(frozen=True)
 class Table:
     """A title, rows of text under a header, and closing sentences."""

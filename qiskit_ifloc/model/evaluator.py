@@ -51,7 +51,7 @@ class Evaluation(Displayed):
 
     @cached_property
     def hypotheses(self) -> tuple[Hypothesis, ...]:
-        """The rows of the table: each hypothesis, then ``()`` for the empty device."""
+        """The rows of the table: each hypothesis, each decoy, then ``()`` for the empty device."""
         return self.device._cases()
 
     @property
@@ -69,7 +69,8 @@ class Evaluation(Displayed):
 
     def _rate(self, name: str) -> float:
         if name == "false_report":
-            return float(self._shares["wrong"][-1]) if self.device.has_empty else math.nan
+            silent = self._shares["wrong"][self.device.num_hypotheses :]
+            return float(silent.sum()) if len(silent) else math.nan
         priors = self.device.priors
         part, whole = (
             sum(float(priors @ self._shares[share][: len(priors)]) for share in shares)
@@ -84,8 +85,17 @@ class Evaluation(Displayed):
 
     @property
     def false_report(self) -> float:
-        """A location was reported for the empty device. NaN if the device has no empty case."""
+        """The chance of a report on the empty device, plus that on each decoy.
+
+        NaN if the device has no empty case.
+        """
         return self._rate("false_report")
+
+    @property
+    def decoy_reports(self) -> dict[Hypothesis, float]:
+        """The chance of a report on each decoy."""
+        silent = self._shares["wrong"][self.device.num_hypotheses :]
+        return dict(zip(self.device.decoys, silent.tolist(), strict=False))
 
     @property
     def wrong(self) -> float:
@@ -120,6 +130,8 @@ class Evaluation(Displayed):
     def _table(self) -> Table:
         names = [name for name in RATES if name != "invalid"]
         rows = [(name.replace("_", " "), number(self._rate(name))) for name in names]
+        for decoy, rate in self.decoy_reports.items():
+            rows.append((f"report on decoy {self.device.label(decoy)}", number(rate)))
         return Table(f"{self.strategy.name}: {self.device._summary()}", ("rate", "exact"), rows)
 
     def __repr__(self) -> str:
@@ -171,7 +183,8 @@ def check_size(strategy: Strategy, device: Device) -> None:
 
 def table_fits(strategy: Strategy, device: Device) -> bool:
     """Whether the whole outcome table is within the limit."""
-    return len(device.hypotheses) * max(len(strategy.reports), device.modes) <= MAX_TABLE
+    cases = len(device.hypotheses) + len(device.decoys)
+    return cases * max(len(strategy.reports), device.modes) <= MAX_TABLE
 
 
 def check_table(strategy: Strategy, device: Device) -> None:

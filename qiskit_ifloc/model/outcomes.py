@@ -40,6 +40,7 @@ class Columns:
 
     def __init__(self, reports: Sequence[Hypothesis], device: Device) -> None:
         resolved = {report: device.resolve(report) for report in reports}
+        self._decoys = set(device.decoys)
         named = sorted(set(resolved.values()), key=_order(device))
         self.outcomes: tuple[Hypothesis | Outcome, ...] = (*named, *Outcome)
         place: dict[Any, int] = {outcome: index for index, outcome in enumerate(self.outcomes)}
@@ -53,11 +54,11 @@ class Columns:
         return self._index[outcome]
 
     def shares(self, cases: Sequence[Hypothesis], table: np.ndarray) -> dict[str, np.ndarray]:
-        """Split each row of a table into :data:`SHARES`. On the empty device, a report is wrong."""
+        """Split each row of a table into :data:`SHARES`. On a silent case, a report is wrong."""
         reports = table[:, : -len(Outcome)].copy()
         success = np.zeros(len(cases), dtype=table.dtype)
         for row, case in enumerate(cases):
-            if case in self._index:
+            if case in self._index and case not in self._decoys:
                 success[row], reports[row, self[case]] = reports[row, self[case]], 0
         ends = {outcome.value: table[:, self[outcome]] for outcome in Outcome}
         return {"success": success, "wrong": reports.sum(axis=1), **ends}
@@ -67,4 +68,4 @@ def _order(device: Device) -> Callable[[Any], Any]:
     """A sort key for the device's own order, which lists no sets of paths."""
     if device.absorbers is not None:
         return lambda hypothesis: hypothesis
-    return {hypothesis: index for index, hypothesis in enumerate(device.hypotheses)}.get
+    return {hypothesis: index for index, hypothesis in enumerate(device._cases())}.get

@@ -19,8 +19,8 @@ def multiport(
 ) -> Strategy:
     """Split the photon over all paths, recombine it, and read out the dark ports.
 
-    For one absorber the readout is a third multiport, and the success is (d − 1)²/d³. For k it is
-    the square-root measurement over the subsets.
+    For one absorber the readout is a third multiport, and the success is (d − 1)²/d³. For k, or
+    for a list of patterns, it is the square-root measurement over the subsets.
 
     Args:
         device: Any number of absorbers in any number of paths. A rail stays unused.
@@ -60,13 +60,13 @@ def recycling(
 def _passes(
     device: Device, name: str, passes: int, matrix: str | ArrayLike, readout: Readout | None
 ) -> Strategy:
-    absorbers = _needs.absorbers(device, name)
+    _needs.sets_of_paths(device, name)
     splitter = Multiport(device.paths, matrix)
     one_pass = [splitter, Encounter(), splitter.inverse()]
     # A dark photon waits outside the device, where the two multiports of each pass cancel.
     steps: list[Step] = [*one_pass, Bypass(range(1, device.paths))] * (passes - 1)
     steps += [*one_pass, Detect({0: None})]
-    if readout is None and absorbers == 1:
+    if readout is None and device.absorbers == 1:
         steps += [splitter, Detect(dict(enumerate(device.hypotheses)))]
     else:
         povm = _square_root_measurement(device, splitter) if readout is None else readout
@@ -75,7 +75,7 @@ def _passes(
 
 
 def _square_root_measurement(device: Device, splitter: Multiport) -> Measure:
-    """The dark states form a tight frame, so their effects are their own projectors, rescaled."""
+    """The effects are the dark states, stretched until they resolve the identity on their span."""
     subsets = device.hypotheses
     if len(subsets) > _MAX_SUBSETS:
         raise ValueError(
@@ -85,7 +85,10 @@ def _square_root_measurement(device: Device, splitter: Multiport) -> Measure:
     single = splitter.unitary().conj()
     states = np.array([single[np.array(subset)].sum(axis=0) for subset in subsets])
     states[:, 0] = 0
-    return Measure(subsets, states * np.sqrt(device.paths - 1) / np.linalg.norm(states))
+    if device.absorbers:  # a tight frame, which is stretched alike in all directions
+        return Measure(subsets, states * np.sqrt(device.paths - 1) / np.linalg.norm(states))
+    left, sizes, right = np.linalg.svd(np.sqrt(device.priors)[:, np.newaxis] * states, False)
+    return Measure(subsets, (left * (sizes > 1e-12)) @ right)
 
 
 def _on_all_modes(readout: Readout, device: Device) -> Measure:

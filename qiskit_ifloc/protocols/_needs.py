@@ -1,5 +1,7 @@
 """What a protocol asks of a device."""
 
+from typing import cast
+
 import numpy as np
 
 from qiskit_ifloc import _checks
@@ -8,36 +10,40 @@ from qiskit_ifloc.model import Attenuate, Device, Step
 MAX_USES = 100_000
 
 
-def absorbers(device: Device, protocol: str) -> int:
-    """Return k, for a device whose hypotheses are sets of paths."""
+def sets_of_paths(device: Device, protocol: str) -> None:
+    """Refuse a device whose hypotheses are anything else."""
     if not isinstance(device, Device):
         raise ValueError(f"{protocol} takes a Device, such as Device.multipath(paths=3).")
-    if device.absorbers is None or device.output_modes != device.modes:
+    if not device._of_paths or device.output_modes != device.modes:
         raise ValueError(
             f"{protocol} needs a device whose hypotheses are sets of paths: use "
             "Device.multipath, or let optimize find a strategy for this device."
         )
-    return device.absorbers
 
 
 def one_absorber(device: Device, protocol: str) -> None:
     """Refuse several absorbers, which one click cannot name."""
-    if absorbers(device, protocol) > 1:
+    sets_of_paths(device, protocol)
+    if (most := device.absorbers or max(map(len, patterns(device)))) > 1:
         raise ValueError(
-            f"{protocol} locates one absorber, not {device.absorbers}: use multiport, recycling "
+            f"{protocol} locates one absorber, not {most}: use multiport, recycling, scan, zeno "
             "or the optimal strategy."
         )
 
 
+def patterns(device: Device) -> tuple[tuple[int, ...], ...]:
+    """Return the hypotheses of a device that has passed :func:`sets_of_paths`."""
+    return cast(tuple[tuple[int, ...], ...], device.hypotheses)
+
+
 def rail(device: Device, protocol: str) -> int:
     """Return the mode of the reference rail."""
-    one_absorber(device, protocol)
+    sets_of_paths(device, protocol)
     if not device.reference_rail:
         raise ValueError(
             f"{protocol} needs a reference rail: add one with reference_rail=True "
-            "(--reference-rail "
-            "on the command line), or with a row "
-            "called reference in the device's sheet."
+            "(--reference-rail on the command line), or with a row called reference in the "
+            "device's sheet."
         )
     return device.paths
 

@@ -1,11 +1,13 @@
 """Protocols that test one path at a time against a reference arm."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Detect, Device, Encounter, Rotation, Step, Strategy
 from qiskit_ifloc.protocols import _needs
+from qiskit_ifloc.protocols._records import Records
 
 _CROSS = math.pi / 2
 
@@ -30,13 +32,17 @@ def elitzur_vaidman(device: Device, reflectivity: float = 0.5, *, path: int = 0)
     """
     arm = _other_arm(device, path, "elitzur_vaidman")
     test = _balanced_test(device, arm, path, reflectivity)
-    return _from_arm(device, arm, test, "elitzur_vaidman")
+    return _from_arm(device, arm, [*test, Detect({path: (path,)})], "elitzur_vaidman")
 
 
 def scan(device: Device, uses: int, reflectivity: float = 0.5) -> Strategy:
     """Run :func:`elitzur_vaidman` on path 0, 1, … in turn, until the dark port clicks.
 
     After the last path the scan starts over. It needs a rail, which it attenuates to match.
+
+    With several absorbers, a dark photon goes on, and a memory records where it turned dark. The
+    scan reports as soon as only one pattern holds all the recorded paths. At the end it reports a
+    record that is itself a pattern, unless a decoy could have left it.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -50,8 +56,38 @@ def scan(device: Device, uses: int, reflectivity: float = 0.5) -> Strategy:
     tests = [
         _balanced_test(device, rail, path, reflectivity) for path in range(min(uses, device.paths))
     ]
-    steps = (step for use in range(uses) for step in tests[use % device.paths])
-    return _from_arm(device, rail, steps, "scan")
+    order = [use % device.paths for use in range(uses)]
+    return _from_arm(device, rail, _in_turn(device, order, tests, can_miss=True), "scan")
+
+
+def cascade(device: Device, reflectivity: float = 0.5, *, pattern: Any = None) -> Strategy:
+    """Test the paths of one pattern in turn, and report it if every test ends dark.
+
+    A dark photon goes on to the next test, and a bright one ends the run. The scheme is by Filatov
+    and Auzinsh, in the form that Franco et al. ran on a chip. It needs a rail, and no memory.
+
+    Args:
+        device: Any patterns, such as all paths occupied.
+        reflectivity: The intensity R sent into each tested path.
+        pattern: The hypothesis to test for; by default the first with the most paths.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.from_patterns(2, [(0, 1)], reference_rail=True)
+        >>> exact = ifl.evaluate(ifl.protocols.cascade(device), device)
+        >>> round(1 / exact.detection_efficiency, 6)
+        11.0
+    """
+    rail, patterns = _needs.rail(device, "cascade"), _needs.patterns(device)
+    tested: Any = max(patterns, key=len) if pattern is None else device.resolve(pattern)
+    if tested not in patterns:
+        raise ValueError("cascade reports the pattern that it tests: give one of the hypotheses.")
+    steps: list[Step] = []
+    for path in tested:
+        onward = [Detect({rail: None}), Rotation(path, rail, _CROSS)]
+        ending = onward if path != tested[-1] else [Detect({rail: None, path: tested})]
+        steps += [*_balanced_test(device, rail, path, reflectivity), *ending]
+    return _from_arm(device, rail, steps, "cascade")
 
 
 def zeno_bomb(device: Device, cycles: int, *, path: int = 0) -> Strategy:
@@ -68,13 +104,14 @@ def zeno_bomb(device: Device, cycles: int, *, path: int = 0) -> Strategy:
     """
     arm = _other_arm(device, path, "zeno_bomb")
     test = _zeno_test(device, arm, path, _needs.repeats("cycles", cycles))
-    return _from_arm(device, arm, test, "zeno_bomb")
+    return _from_arm(device, arm, [*test, Detect({path: (path,)})], "zeno_bomb")
 
 
 def zeno(device: Device, cycles: int) -> Strategy:
     """Run :func:`zeno_bomb` on each path in turn: ``cycles`` × ``paths`` uses in all.
 
-    It needs a rail, which it attenuates to match.
+    It needs a rail, which it attenuates to match. With several absorbers it keeps a record, as
+    :func:`scan` does.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -85,15 +122,32 @@ def zeno(device: Device, cycles: int) -> Strategy:
     """
     rail = _needs.rail(device, "zeno")
     cycles = _needs.repeats("cycles", cycles, device.paths)
-    steps = (
-        step for path in range(device.paths) for step in _zeno_test(device, rail, path, cycles)
-    )
-    return _from_arm(device, rail, steps, "zeno")
+    order = list(range(device.paths))
+    tests = [_zeno_test(device, rail, path, cycles) for path in order]
+    return _from_arm(device, rail, _in_turn(device, order, tests, can_miss=False), "zeno")
+
+
+def _in_turn(
+    device: Device, order: list[int], tests: list[list[Step]], can_miss: bool
+) -> Iterator[Step]:
+    """Yield the test of each path in an order, and what becomes of a photon that ends dark."""
+    if device.absorbers == 1:
+        found = [Detect({path: (path,)}) for path in range(len(tests))]
+        yield from (step for path in order for step in (*tests[path], found[path]))
+        return
+    records = Records(device, order)
+    for path in order:
+        yield from records.after(tests[path], path)
+    yield from records.last(can_miss)
 
 
 def _other_arm(device: Device, path: int, protocol: str) -> int:
     _needs.one_absorber(device, protocol)
     _checks.integer("path", path, 0, device.paths - 1)
+    if device.absorbers is None and (path,) not in device.hypotheses:
+        raise ValueError(f"{protocol} reports the path that it tests: choose a hypothesis as path.")
+    if device.modes == 1:
+        return _needs.rail(device, protocol)
     return 1 - path if device.modes == 2 else _needs.rail(device, protocol)
 
 
@@ -110,7 +164,6 @@ def _balanced_test(device: Device, arm: int, path: int, reflectivity: float) -> 
         *_needs.matched_loss(device, [arm, path]),
         Encounter(),
         Rotation(arm, path, -angle),
-        Detect({path: (path,)}),
     ]
 
 
@@ -121,4 +174,4 @@ def _zeno_test(device: Device, arm: int, path: int, cycles: int) -> list[Step]:
         *_needs.matched_loss(device, [arm, path]),
         Encounter(),
     ]
-    return [*cycle * cycles, Rotation(arm, path, -_CROSS), Detect({path: (path,)})]
+    return [*cycle * cycles, Rotation(arm, path, -_CROSS)]

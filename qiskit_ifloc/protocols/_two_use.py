@@ -37,6 +37,8 @@ def two_use(device: Device, *, symmetric: bool = False) -> Strategy:
     """
     _needs.one_absorber(device, "two_use")
     _checks.boolean("symmetric", symmetric)
+    if device.paths == 2 and device.num_hypotheses < 2:
+        raise ValueError("two_use tells two paths apart: make both of them hypotheses.")
     if device.paths != 2:
         raise ValueError(
             f"two_use is for 2 paths, not {device.paths}: use optimize(device, uses=2) instead."

@@ -1,6 +1,5 @@
 """The protocols that a device allows, each beside the optimum of its own resource class."""
 
-import contextlib
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,7 @@ from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
 from qiskit_ifloc.optimization import Optimum
 from qiskit_ifloc.optimization.budgets import best_within
-from qiskit_ifloc.studies.catalogue import OPTIMAL, PROTOCOLS, within_budget
+from qiskit_ifloc.protocols._catalogue import OPTIMAL, allowed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +39,7 @@ class Entry:
         qubits: The width of its circuit for hardware.
         two_qubit_gates: The CZ gates in it, with all qubits coupled.
         noisy: Its exact success under the noise, if there is any.
+        memory: The levels of memory that it needs; 1 means none.
     """
 
     name: str
@@ -52,6 +52,7 @@ class Entry:
     qubits: int | None = None
     two_qubit_gates: int | None = None
     noisy: float | None = None
+    memory: int | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,7 +80,8 @@ class Comparison(Displayed):
     def _table(self) -> Table:
         has_noise = any(entry.noisy is not None for entry in self.entries)
         exact = ["analytic", "class bound", *["noisy"] * has_noise]
-        header = ["protocol", "class", *exact, "sampled", "+-", "false", "uses", "qubits", "CZ"]
+        costs = ["uses", "memory", "qubits", "CZ"]
+        header = ["protocol", "class", *exact, "sampled", "+-", "false", *costs]
         rows = [
             [
                 entry.name,
@@ -88,7 +90,7 @@ class Comparison(Displayed):
                 *_sampled_cells(entry),
                 *(
                     "-" if n is None else str(n)
-                    for n in (entry.uses, entry.qubits, entry.two_qubit_gates)
+                    for n in (entry.uses, entry.memory, entry.qubits, entry.two_qubit_gates)
                 ),
             ]
             for entry in self.entries
@@ -130,11 +132,8 @@ def compare(
         progress: Show a bar on standard error if it is slow.
     """
     uses, shots = _checks.integer("uses", uses), _checks.integer("shots", shots, 0)
-    strategies, notes = [], []
-    for name in PROTOCOLS:
-        with contextlib.suppress(ValueError):
-            strategies.append(within_budget(name, device, uses))
-    classes = {strategy: _resource_class(strategy, device) for strategy in strategies}
+    notes: list[str] = []
+    classes = {strategy: _resource_class(strategy, device) for strategy in allowed(device, uses)}
     optima: dict[str, Optimum] = {}
     for kind in dict.fromkeys(
         [ASSISTED if device.reference_rail else UNASSISTED, *classes.values()]
@@ -183,6 +182,7 @@ def _measured(
 ) -> tuple[Entry, list[str]]:
     """Add what circuits tell, with a note if the strategy could not be run."""
     size = sum(s.matrix.size for s in strategy.steps if isinstance(s, Isometry)) if strategy else 0
+    entry = replace(entry, memory=strategy.memory if strategy else None)
     if strategy is None or size > _MAX_SAMPLED:
         skipped = f"The {entry.resource_class} {entry.name} strategy is too large to run."
         return entry, [skipped] * bool(shots or str(noise))

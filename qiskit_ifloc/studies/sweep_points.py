@@ -16,9 +16,9 @@ from qiskit_ifloc.execution import noise, run
 from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, evaluate
 from qiskit_ifloc.optimization import optimize
+from qiskit_ifloc.protocols._catalogue import OPTIMAL, within_budget
 from qiskit_ifloc.storage.envelope import read_document, write_document
 from qiskit_ifloc.storage.model_codec import encode_device
-from qiskit_ifloc.studies.catalogue import OPTIMAL, within_budget
 
 NOISES: dict[str, Callable[[float], noise.Noise]] = {
     name: getattr(noise, name) for name in noise.__all__ if name != "Noise"

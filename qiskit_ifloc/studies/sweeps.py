@@ -18,8 +18,8 @@ from qiskit_ifloc.execution.noise import as_noise
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.optimization.optimum import supported_digits
+from qiskit_ifloc.protocols._catalogue import OPTIMAL, PROTOCOLS
 from qiskit_ifloc.studies import sweep_points
-from qiskit_ifloc.studies.catalogue import OPTIMAL, PROTOCOLS
 from qiskit_ifloc.studies.sweep_points import Point, Task, compute
 
 if TYPE_CHECKING:

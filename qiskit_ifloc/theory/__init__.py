@@ -7,6 +7,8 @@ formula gives an exact ``Fraction`` when any argument is a ``Fraction``, and a f
 
 from qiskit_ifloc.theory.dark_states import dark_overlap, dark_state
 from qiskit_ifloc.theory.multi_pass import (
+    cascade_efficiency,
+    cascade_success,
     recycling_limit,
     recycling_success,
     scan_success,
@@ -31,6 +33,8 @@ from qiskit_ifloc.theory.one_shot import (
 __all__ = [
     "absorption_probability",
     "bright_probability",
+    "cascade_efficiency",
+    "cascade_success",
     "dark_overlap",
     "dark_probability",
     "dark_state",

@@ -80,6 +80,39 @@ def scan_success(
     return like(dark * t * total / d, *arguments)
 
 
+def cascade_success(
+    absorbers: Count, reflectivity: Number = 0.5, *, transmissivity: Number = 1
+) -> Number:
+    r"""The cascade finds n opaque absorbers, all present: :math:`q^n`, with :math:`q = tR(1-R)`."""
+    dark = _cascade_stage(reflectivity, transmissivity)[0]
+    return like(dark ** count("absorbers", absorbers), absorbers, reflectivity, transmissivity)
+
+
+def cascade_efficiency(
+    absorbers: Count, reflectivity: Number = 0.5, *, transmissivity: Number = 1
+) -> Number:
+    r"""The cascade's reports, among its reports and absorptions.
+
+    .. math:: \frac{q^n}{q^n + tR\,(1 + q + \dots + q^{n-1})}
+
+    Balanced and lossless, this is :math:`3/(2\cdot4^n + 1)`: 1/3, 1/11, 1/43, …
+    """
+    arguments = (absorbers, reflectivity, transmissivity)
+    n, (dark, absorbed) = count("absorbers", absorbers), _cascade_stage(*arguments[1:])
+    if not absorbed:
+        raise ValueError(
+            "No light meets the absorbers: give a positive reflectivity and transmissivity."
+        )
+    return like(dark**n / (dark**n + absorbed * geometric_sum(dark, n, exact=True)), *arguments)
+
+
+def _cascade_stage(reflectivity: Number, transmissivity: Number) -> tuple[Fraction, Fraction]:
+    """Return the chances that one test of an occupied path ends dark, and absorbed."""
+    share = fraction("reflectivity", reflectivity)
+    absorbed = share * fraction("transmissivity", transmissivity)
+    return absorbed * (1 - share), absorbed
+
+
 def zeno_bomb_success(cycles: int, *, transmissivity: Number = 1) -> float:
     r"""The Zeno test finds an opaque absorber in m cycles: :math:`t^m\cos^{2m}(\pi/2m)`."""
     m = count("cycles", cycles)

@@ -80,7 +80,7 @@ def test_the_width_does_not_grow_with_the_passes(protocol, encoding):
 @given(st.integers(2, 4), st.integers(1, 8), transmissivities, st.booleans())
 def test_under_loss_no_protocol_reports_falsely_or_beats_its_class(paths, uses, t, rail):
     device = Device.multipath(paths, 1, rail, t)
-    entries = ifl.studies.catalogue.PROTOCOLS.items()
+    entries = ifl.protocols._catalogue.PROTOCOLS.items()
     for name, build in entries:
         try:
             strategy = build(device, uses)
@@ -113,7 +113,7 @@ def test_unequal_arms_are_balanced():
         (lambda: protocols.scan(PAIR, 2), "needs a reference rail.*reference_rail=True"),
         (lambda: protocols.zeno(PAIR, 2), "needs a reference rail.*--reference-rail"),
         (lambda: protocols.elitzur_vaidman(Device.multipath(3)), "needs a reference rail"),
-        (lambda: protocols.scan(Device.multipath(3, 2, True), 2), "one absorber"),
+        (lambda: protocols.zeno_bomb(Device.multipath(3, 2, True), 2), "one absorber"),
         (lambda: protocols.two_use(Device.multipath(3)), "2 paths"),
         (lambda: protocols.elitzur_vaidman(PAIR, 1.5), "reflectivity"),
         (lambda: protocols.recycling(PAIR, 0), "passes"),

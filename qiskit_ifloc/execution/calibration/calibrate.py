@@ -121,9 +121,8 @@ def _fit(
     processes = {case: fit.operators for case, fit in fits.items()}
     empty = processes.pop(EMPTY, None)
     errors = [fit.errors for fit in fits.values()]
-    return CalibratedDevice(
-        processes, empty, device.priors, errors, getattr(device, "path_names", None)
-    )
+    names = getattr(device, "path_names", None)
+    return CalibratedDevice(processes, empty, device.priors, errors, names, **device._as_patterns)
 
 
 def _settings(device: Device) -> Settings:
@@ -138,7 +137,8 @@ def _check_size(device: Device) -> None:
     if not isinstance(device, Device):
         raise ValueError("calibrate takes a Device, such as Device.multipath(paths=3).")
     modes = max(device.modes, device.output_modes)
-    if modes > MAX_MODES or (device.num_hypotheses + 1) * modes**2 * (modes + 2) > MAX_CIRCUITS:
+    cases = device.num_hypotheses + len(device.decoys) + 1
+    if modes > MAX_MODES or cases * modes**2 * (modes + 2) > MAX_CIRCUITS:
         raise ValueError(
             f"Tomography is limited to {MAX_MODES} modes and {MAX_CIRCUITS:,} circuits, at "
             "d²(d + 2) for each case: use fewer paths or absorbers."

@@ -11,7 +11,6 @@ from qiskit_ifloc.execution.results.statistics import Draws, Strata
 from qiskit_ifloc.execution.results.tally import Tally
 from qiskit_ifloc.model import Outcome
 from qiskit_ifloc.model.evaluator import destroyed_by_use
-from qiskit_ifloc.model.hypotheses import EMPTY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,7 +60,7 @@ def split_by_use(result: Tally) -> ByUse:
         raise ValueError(
             "This run's flags do not tell the uses apart: run it again with by_use=True."
         )
-    rows = [row for row, case in enumerate(result.hypotheses) if case != EMPTY]
+    rows = list(range(len(result.hypotheses) - len(device._silent)))
     counts = np.zeros((len(_ENDS), max(1, result.strategy.uses), len(rows)))
     for column, row in enumerate(rows):
         for text, count in result.counts[row].items():

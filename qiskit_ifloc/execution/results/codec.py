@@ -18,7 +18,7 @@ from qiskit_ifloc.execution.results.circuits import Rebuilt
 from qiskit_ifloc.execution.results.experiment import Experiment
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.model import Outcome
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical
+from qiskit_ifloc.model.hypotheses import Hypothesis, canonical
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.storage.envelope import MAX_BYTES
 from qiskit_ifloc.storage.model_codec import (
@@ -117,7 +117,8 @@ def decode_hypotheses(labels: list[Any], experiment: Experiment) -> tuple[Hypoth
     """Check what the circuits of an experiment held."""
     device = experiment.device
     hypotheses = tuple(map(device.resolve, labels))
-    has_draws = hypotheses.count(EMPTY) == device.has_empty < len(hypotheses)
+    draws = tuple(case for case in hypotheses if case not in device._silent)
+    has_draws = bool(draws) and hypotheses == draws + device._silent
     if not (has_draws if experiment.drawn else hypotheses == device._cases()):
         raise ValueError("its hypotheses are not those of its device")
     return hypotheses

@@ -10,7 +10,7 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.circuits.compiler.decoder import Decoder
 from qiskit_ifloc.model import Device, Strategy
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
+from qiskit_ifloc.model.hypotheses import Hypothesis
 
 MAX_SHOTS = 100_000_000
 MAX_HYPOTHESES = 256
@@ -50,13 +50,13 @@ def circuit_seeds(seed: int, count: int) -> list[int]:
 
 
 def choose_cases(device: Device, most: int, seed: int) -> tuple[tuple[Hypothesis, ...], bool]:
-    """Return the hypotheses to run, then the empty device, and whether they were drawn."""
+    """Return the hypotheses to run, then the silent cases, and whether they were drawn."""
     if device.num_hypotheses <= most:
         return device._cases(), False
     rng = np.random.default_rng([seed, 1])
     picks = np.sort(rng.choice(device.num_hypotheses, most, p=device.priors))
     hypotheses = device.hypotheses
-    return (*(hypotheses[pick] for pick in picks), *[EMPTY] * device.has_empty), True
+    return (*(hypotheses[pick] for pick in picks), *device._silent), True
 
 
 def library_versions(*extra: str) -> dict[str, str]:

@@ -11,7 +11,6 @@ from qiskit import QuantumCircuit
 
 from qiskit_ifloc.execution.results.circuits import Rebuilt
 from qiskit_ifloc.execution.results.tally import Tally
-from qiskit_ifloc.model.hypotheses import EMPTY
 
 T = TypeVar("T", bound=Tally)
 
@@ -21,9 +20,10 @@ def pool(first: T, second: T) -> T:
     _check_addable(first, second)
     cases, counts = first.hypotheses + second.hypotheses, first.counts + second.counts
     rows: dict[Any, list[int]] = {}
+    silent = set(first.device._silent)
     for index, case in enumerate(cases):
-        rows.setdefault(index if first.drawn and case != EMPTY else case, []).append(index)
-    groups = [rows[key] for key in sorted(rows, key=lambda key: key == EMPTY)]
+        rows.setdefault(index if first.drawn and case not in silent else case, []).append(index)
+    groups = [rows[key] for key in sorted(rows, key=lambda key: key in silent)]
     mitigated = None
     if first._mitigated is not None and second._mitigated is not None:
         stacked = np.vstack([first._mitigated, second._mitigated])

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from qiskit_ifloc._display import Table, number
 from qiskit_ifloc.execution.results.tally import Tally
-from qiskit_ifloc.model.outcomes import SHARES, Outcome
+from qiskit_ifloc.model.outcomes import RATES, SHARES, Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ def result_table(result: Tally) -> Table:
     header = ["rate", "sampled", "95% interval", _ideal(result), *map(names.get, extras)]
     rows = [
         [
-            name.replace("_", " ") + "*" * name.endswith("efficiency"),
+            _words(name) + "*" * name.endswith("efficiency"),
             number(rate.value),
             f"{number(rate.low)} to {number(rate.high)}",
             *(number(getattr(rate, column)) for column in ("expected", *extras)),
@@ -54,6 +54,10 @@ def plot_matrix(result: Tally, ax: "Axes | None") -> "Axes":
     return paint_reports(ax, result.matrix, list(map(label, result.hypotheses)), reported)
 
 
+def _words(name: str) -> str:
+    return name.replace("_", " ") if name in RATES else name
+
+
 def _title(result: Tally) -> str:
     return f"{result.strategy.name} on {result.backend}: {result.device._summary()}"
 
@@ -71,13 +75,15 @@ def _notes(result: Tally) -> list[str]:
     ]
     if result.drawn:
         notes.append(
-            f"{len(result.counts) - result.device.has_empty} of the "
+            f"{len(result.counts) - len(result.device._silent)} of the "
             f"{result.device.num_hypotheses:,} hypotheses were drawn from the prior; the "
             "intervals are widened for that."
         )
+    if result.device.decoys:
+        notes.append("False reports add up those on the empty device and on each decoy.")
     if result._experiment.noise:
         notes.append(f"Noise: {result._experiment.noise}.")
-        if result.device.has_empty:
+        if result.device._silent == ((),):
             notes.append(f"Dark leakage of the empty device: {result.false_report}.")
     notes += [*result.notes, _agreement(result)]
     return notes if result.verdict is None else [*notes, str(result.verdict)]
@@ -86,7 +92,7 @@ def _notes(result: Tally) -> list[str]:
 def _agreement(result: Tally) -> str:
     noisy = result.success.noisy is not None
     exact = "analytic noisy" if noisy else "analytic"
-    differing = ", ".join(name.replace("_", " ") for name in result._disagreements())
+    differing = ", ".join(map(_words, result._disagreements()))
     if not differing:
         return f"The sampled and {exact} rates agree."
     if result._experiment.noise and not noisy:

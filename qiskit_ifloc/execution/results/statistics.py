@@ -56,6 +56,18 @@ class Strata:
         return float(min(low, value)), float(max(high, value))
 
 
+class Total(Strata):
+    """The sum of the circuits' rates, in place of their mean. The weights must be equal."""
+
+    def moments(self) -> tuple[float, float]:
+        mean, variance = super().moments()
+        return len(self.shots) * mean, len(self.shots) ** 2 * variance
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        low, high = Strata(**vars(self)).interval(confidence)
+        return max(1, len(self.shots)) * low, max(1, len(self.shots)) * high
+
+
 @dataclass(frozen=True)
 class Draws(Strata):
     """Counts from hypotheses that were drawn from the prior, so that the draw adds to the error.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -11,9 +12,9 @@ from qiskit_ifloc._values import Value
 from qiskit_ifloc.circuits.compiler.decoder import Histogram
 from qiskit_ifloc.execution.results.experiment import Experiment
 from qiskit_ifloc.execution.results.rates import Rate, Verdict, judge
-from qiskit_ifloc.execution.results.statistics import Draws, Strata
+from qiskit_ifloc.execution.results.statistics import Draws, Strata, Total
 from qiskit_ifloc.model import Device, Evaluation, Outcome, Strategy, evaluate
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
+from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, SHARES, Columns
 
 AGREEMENT = 0.9999
@@ -100,19 +101,35 @@ class Tally(Value):
         """The frequency of each reported location (columns) for each true one (rows)."""
         return self.table[:, : -len(Outcome)] / self.table.sum(axis=1, keepdims=True)
 
+    @cached_property
+    def _decoys(self) -> dict[str, Hypothesis]:
+        """Each decoy, by the name of its rate."""
+        label = self.device.label
+        return {f"report on decoy {label(decoy)}": decoy for decoy in self.device.decoys}
+
+    def _rows(self, name: str) -> np.ndarray:
+        """The rows of the table that estimate a rate."""
+        if name in self._decoys:
+            return np.array([case == self._decoys[name] for case in self.hypotheses])
+        silent = set(self.device._silent)
+        return np.array([(case in silent) == (name == "false_report") for case in self.hypotheses])
+
     def _sample(self, name: str, table: np.ndarray) -> Strata:
         """Select from a table the counts that estimate a rate."""
-        shares = self._columns.shares(self.hypotheses, table)
-        empty = np.array([hypothesis == EMPTY for hypothesis in self.hypotheses])
-        rows = empty if name == "false_report" else ~empty
-        groups = (("wrong",), SHARES) if name == "false_report" else RATIOS[name]
-        part, whole = (sum(shares[share][rows] for share in group) for group in groups)
-        counts = (np.asarray(part), np.asarray(whole), table[rows].sum(axis=1))
-        if name == "false_report":
-            return Strata(*counts, np.ones(rows.sum()))
+        rows = self._rows(name)
+        shares = self._columns.shares(list(compress(self.hypotheses, rows)), table[rows])
+        groups = RATIOS.get(name, (("wrong",), SHARES))
+        part, whole = (np.sum([shares[share] for share in group], axis=0) for group in groups)
+        counts = (part, whole, table[rows].sum(axis=1))
+        if name not in RATIOS:
+            return Total(*counts, np.ones(rows.sum()))
         if not self.drawn:
             return Strata(*counts, self.device.priors)
         return Draws(*counts, np.full(rows.sum(), 1 / rows.sum()), self._extremes(name))
+
+    def _exact_rate(self, exact: Evaluation, name: str) -> float:
+        decoy = self._decoys.get(name)
+        return exact._rate(name) if decoy is None else exact.decoy_reports[decoy]
 
     def _extremes(self, name: str) -> tuple[tuple[float, float], tuple[float, float]]:
         possible = np.flatnonzero(self.device.priors)
@@ -124,7 +141,7 @@ class Tally(Value):
 
     @cached_property
     def _samples(self) -> dict[str, Strata]:
-        return {name: self._sample(name, self.table) for name in RATES}
+        return {name: self._sample(name, self.table) for name in (*RATES, *self._decoys)}
 
     @cached_property
     def _rates(self) -> dict[str, Rate]:
@@ -134,8 +151,8 @@ class Tally(Value):
             name: Rate(
                 float(sample.moments()[0]),
                 *sample.interval(),
-                self.exact._rate(name),
-                None if noisy is None else noisy._rate(name),
+                self._exact_rate(self.exact, name),
+                None if noisy is None else self._exact_rate(noisy, name),
                 None if mitigated is None else float(self._sample(name, mitigated).moments()[0]),
             )
             for name, sample in self._samples.items()
@@ -148,8 +165,13 @@ class Tally(Value):
 
     @property
     def false_report(self) -> Rate:
-        """A location was reported for the empty device: its dark leakage."""
+        """A report on the empty device, which is its dark leakage, plus those on the decoys."""
         return self._rates["false_report"]
+
+    @property
+    def decoy_reports(self) -> dict[Hypothesis, Rate]:
+        """The rate of reports on each decoy."""
+        return {decoy: self._rates[name] for name, decoy in self._decoys.items()}
 
     @property
     def wrong(self) -> Rate:

@@ -1,7 +1,8 @@
 """The object under test."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -33,8 +34,10 @@ class Device(Value, Displayed):
 
     Attributes:
         paths: The number of candidate paths, numbered from 0.
-        absorbers: How many of them are occupied, or None if hypotheses are not sets of paths.
+        absorbers: How many of them are occupied, if the hypotheses are all the sets of so many
+            paths. Otherwise None.
         reference_rail: Whether one more mode, the last, is promised to be empty.
+        decoys: The patterns on which, as on the empty device, every report is a false one.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -46,6 +49,7 @@ class Device(Value, Displayed):
     paths: int
     absorbers: int | None
     reference_rail: bool
+    decoys: Any = ()
     _weights: Any
     _kind: ClassVar[str]
 
@@ -97,6 +101,42 @@ class Device(Value, Displayed):
             path_names,
             priors,
         )
+
+    @staticmethod
+    def from_patterns(
+        paths: int,
+        patterns: Iterable[Any] | Mapping[str, Any],
+        priors: Priors | None = None,
+        decoys: Iterable[Any] | Mapping[str, Any] = (),
+        reference_rail: bool = False,
+        transmissivity: ArrayLike = 1.0,
+        absorber_amplitude: ArrayLike = 0.0,
+        *,
+        phase: ArrayLike = 0.0,
+        rail_transmissivity: float = 1.0,
+        rail_phase: float = 0.0,
+        path_names: Sequence[str] | None = None,
+    ) -> "Device":
+        """Describe a sample that holds one of any list of patterns.
+
+        A *pattern* is a set of occupied paths, such as ``(0, 2)``, or an image: rows of zeros and
+        ones, whose pixels are the paths in reading order. The optics are as in :meth:`multipath`.
+
+        Args:
+            paths: The number of candidate paths, at least 1.
+            patterns: The hypotheses. A mapping gives them names.
+            priors: A mapping from pattern or name, or a sequence in the order of ``patterns``.
+            decoys: Patterns that must not be reported on, given in the same way.
+
+        Example:
+            >>> import qiskit_ifloc as ifl
+            >>> ifl.Device.from_patterns(2, [(0, 1)], decoys=[(0,), (1,)], reference_rail=True)
+            <Device: 1 pattern and 2 decoys in 2 paths, with a reference rail>
+        """
+        optics = (transmissivity, absorber_amplitude, phase, rail_transmissivity, rail_phase)
+        return KINDS["patterns"](
+            paths, None, reference_rail, *optics, path_names, priors, patterns, decoys
+        )._plainest()
 
     @staticmethod
     def from_kraus(
@@ -239,8 +279,10 @@ class Device(Value, Displayed):
         priors = self._weights
         if isinstance(priors, Mapping):
             named = {self.resolve(label): prior for label, prior in priors.items()}
-            if EMPTY in named or len(named) < len(priors):
-                raise ValueError("priors must name each hypothesis once, and not the empty device.")
+            if named.keys() & {EMPTY, *self.decoys} or len(named) < len(priors):
+                raise ValueError(
+                    "priors must name each hypothesis once, and not the empty device or a decoy."
+                )
             priors = [named.get(hypothesis, 0.0) for hypothesis in self.hypotheses]
         return None if priors is None else checked_priors(priors, self.num_hypotheses)
 
@@ -253,9 +295,13 @@ class Device(Value, Displayed):
             return "rail"
         return self._path_name(mode) if mode < self.paths else str(mode)
 
+    @property
+    def _silent(self) -> tuple[Hypothesis, ...]:
+        """The cases that must not be reported on: the decoys, then the empty device if any."""
+        return (*self.decoys, *[EMPTY] * self.has_empty)
+
     def _cases(self) -> tuple[Hypothesis, ...]:
-        """The hypotheses, then the empty device if there is one."""
-        return (*self.hypotheses, *[EMPTY] * self.has_empty)
+        return (*self.hypotheses, *self._silent)
 
     def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
         """Send unnormalized states, indexed (mode, memory, branch), through the device once.
@@ -286,6 +332,11 @@ class Device(Value, Displayed):
         return None
 
     @property
+    def _of_paths(self) -> bool:
+        """Whether each case is a set of occupied paths."""
+        return self.absorbers is not None
+
+    @property
     def _masks(self) -> Masks | None:
         """The loss and the absorbers apart, if the device tells them apart and mixes no paths."""
         return None
@@ -297,8 +348,16 @@ class Device(Value, Displayed):
 
     @property
     def _empty_survival(self) -> float:
-        """The most that the empty device passes in one use."""
-        return survival(self.kraus(EMPTY))
+        """The most that the empty device, or a decoy, passes in one use."""
+        return max(survival(self.kraus(case)) for case in self._silent)
+
+    def _damage(self, hypothesis: Hypothesis) -> np.ndarray:
+        """The effect of an absorption in one use, as a matrix or as just its diagonal."""
+        if masks := self._masks:
+            kept = np.abs(masks.absorption(hypothesis)) ** 2
+            return np.abs(masks.propagation) ** 2 * (1 - kept).clip(0)
+        operators = self.kraus(hypothesis)
+        return np.eye(self.modes) - np.einsum("koi,koj->ij", operators.conj(), operators)
 
     @property
     def _adjustable(self) -> tuple[str, ...]:
@@ -307,6 +366,12 @@ class Device(Value, Displayed):
 
     def _adjusted(self, parameter: str, value: Any) -> "Device":
         raise ValueError(f"This device has no {parameter} to set: use Device.multipath.")
+
+    def _optics(self, priors_are_kept: bool = False) -> dict[str, Any]:
+        """The keywords with which :meth:`from_patterns` puts other patterns into these paths."""
+        raise ValueError(
+            "Patterns need optics that are described path by path: give a sheet, not matrices."
+        )
 
     def _degraded(self, loss: float, leakage: float) -> "Device":
         """Return the device with more loss in every mode, and with absorbers that leak."""
@@ -332,12 +397,19 @@ class Device(Value, Displayed):
             padded[0, -1, -1] += added
             return padded
 
-        return self if self.absorbers is None else self._mapped(changed)
+        return self._mapped(changed) if self._of_paths else self
 
     def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Device":
         sets = {case: change(self.kraus(case)) for case in self._cases()}
         empty = sets.pop(EMPTY, None)
-        return Device.from_kraus(sets, empty, self.priors, precision=0)
+        plain: Any = Device.from_kraus(sets, empty, precision=0)
+        return replace(plain, _weights=self.priors, **self._as_patterns)
+
+    @property
+    def _as_patterns(self) -> dict[str, Any]:
+        """What a device of these processes must be told, since their labels do not show it."""
+        is_listed = self._of_paths and self.absorbers is None
+        return {"decoys": self.decoys, "_paths": self.paths if is_listed else None}
 
     @abstractmethod
     def _saved(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ class LabelledDevice(Device):
     processes: Any
     empty: Any
     _weights: Any
+    decoys: Any = field(default=(), kw_only=True)
+    _paths: Any = field(default=None, kw_only=True)
+    """The number of paths, if the labels are a list of patterns."""
 
     def __post_init__(self) -> None:
         checked = {
@@ -28,7 +31,13 @@ class LabelledDevice(Device):
         empty = checked.pop(EMPTY, None)
         self._settle(processes=checked, empty=empty)
         modes = self._dimensions()[1]
-        paths, absorbers = _geometry(self.hypotheses, modes)
+        self._settle(
+            decoys=tuple(map(self.resolve, self.decoys)),
+            _paths=self._paths if self._paths in (modes, modes - 1) else None,
+        )
+        is_listed = self._paths or self.decoys
+        geometry = (self._paths or modes, None) if is_listed else _geometry(self.hypotheses, modes)
+        paths, absorbers = geometry
         self._settle(paths=paths, absorbers=absorbers, reference_rail=paths < modes)
         self._settle(_weights=self._checked_priors())
 
@@ -55,16 +64,22 @@ class LabelledDevice(Device):
 
     @property
     def hypotheses(self) -> tuple[Hypothesis, ...]:
-        return tuple(self.processes)
+        return tuple(label for label in self.processes if label not in self.decoys)
+
+    @property
+    def _of_paths(self) -> bool:
+        return self.absorbers is not None or self._paths is not None
 
     def _saved(self) -> dict[str, Any]:
         processes = [[label, process] for label, process in self.processes.items()]
-        return {"priors": self._weights, "processes": processes, "empty": self.empty}
+        listed = {"decoys": self.decoys, "paths": self._paths} if self._paths or self.decoys else {}
+        return {"priors": self._weights, "processes": processes, "empty": self.empty, **listed}
 
     @classmethod
     def _restored(cls, saved: dict[str, Any], *more: Any) -> Device:
         processes = {canonical(label): process for label, process in saved["processes"]}
-        return cls(processes, saved["empty"], saved["priors"], *more)
+        listed = {"decoys": saved.get("decoys", ()), "_paths": saved.get("paths")}
+        return cls(processes, saved["empty"], saved["priors"], *more, **listed)
 
     def _process(self, hypothesis: Hypothesis) -> np.ndarray:
         label = self.resolve(hypothesis)

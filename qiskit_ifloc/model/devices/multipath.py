@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc._display import Table, number
+from qiskit_ifloc._display import Table, counted, number
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.devices.structure import Masks, Symmetry
 from qiskit_ifloc.model.hypotheses import (
@@ -45,12 +45,21 @@ class PathDevice(Device, kind="multipath"):
     _weights: Any
 
     def __post_init__(self) -> None:
-        paths = _checks.integer("paths", self.paths, 2)
+        try:
+            paths = _checks.integer("paths", self.paths, 2)
+            self._settle(absorbers=_checks.integer("absorbers", self.absorbers, 1, paths - 1))
+        except ValueError as error:
+            is_full = _checks.is_whole(self.paths) and 0 < self.paths == self.absorbers
+            hint = " To occupy every path, use Device.from_patterns." * is_full
+            raise ValueError(f"{error}{hint}") from None
+        self._settle_optics(paths)
+        self._settle(_weights=self._checked_priors())
+
+    def _settle_optics(self, paths: int) -> None:
         if paths > MAX_PATHS:
             raise ValueError(f"paths must be at most {MAX_PATHS:,}, not {paths:,}.")
         self._settle(
             paths=paths,
-            absorbers=_checks.integer("absorbers", self.absorbers, 1, paths - 1),
             reference_rail=_checks.boolean("reference_rail", self.reference_rail),
             rail_transmissivity=_checks.probability(
                 "rail_transmissivity", self.rail_transmissivity
@@ -68,11 +77,7 @@ class PathDevice(Device, kind="multipath"):
         passed = _checks.amplitudes("absorber_amplitude", self.absorber_amplitude, 0, 1)
         if not self.reference_rail and (self.rail_transmissivity, self.rail_phase) != (1, 0):
             raise ValueError("The rail's loss and phase need a rail: set reference_rail=True.")
-        self._settle(
-            absorber_amplitude=passed,
-            path_names=checked_names(self.path_names, paths),
-            _weights=self._checked_priors(),
-        )
+        self._settle(absorber_amplitude=passed, path_names=checked_names(self.path_names, paths))
 
     def _per_path(self, name: str, dtype: type) -> np.ndarray:
         values = _checks.array(name, getattr(self, name), 0, 1, dtype=dtype)
@@ -185,6 +190,14 @@ class PathDevice(Device, kind="multipath"):
             self, absorber_amplitude=leak * np.exp(1j * np.angle(self.absorber_amplitude))
         )
 
+    def _optics(self, priors_are_kept: bool = False) -> dict[str, Any]:
+        if self._weights is not None and not priors_are_kept:
+            raise ValueError("The patterns have their own priors: give the optics without any.")
+        names = (each.name for each in fields(PathDevice))
+        return {
+            name: getattr(self, name) for name in names if name not in ("absorbers", "_weights")
+        }
+
     def _degraded(self, loss: float, leakage: float) -> Device:
         amplitude = self.absorber_amplitude
         return replace(
@@ -198,16 +211,17 @@ class PathDevice(Device, kind="multipath"):
         return replace(self, reference_rail=lossless_rail, rail_transmissivity=1.0, rail_phase=0.0)
 
     def _saved(self) -> dict[str, Any]:
-        optics = {each.name: getattr(self, each.name) for each in fields(self)[:-1]}
-        return {**optics, "priors": self._weights}
+        return {_key(each.name): getattr(self, each.name) for each in fields(self)}
 
     @classmethod
     def _restored(cls, saved: dict[str, Any]) -> Device:
-        optics = {each.name: saved[each.name] for each in fields(cls)[:-1]}
-        return cls(**optics, _weights=saved["priors"])
+        return cls(**{each.name: saved[_key(each.name)] for each in fields(cls)})
+
+    def _contents(self) -> str:
+        return counted(self.absorbers, "absorber")
 
     def _summary(self) -> str:
-        parts = [f"{self.absorbers} absorber{'s' * (self.absorbers > 1)} in {self.paths} paths"]
+        parts = [f"{self._contents()} in {counted(self.paths, 'path')}"]
         if self.reference_rail:
             parts.append("with a reference rail")
         if self.transmissivity.ndim:
@@ -232,12 +246,16 @@ class PathDevice(Device, kind="multipath"):
         notes = [f"The first {len(rows)} paths are shown."] * (self.paths > len(rows))
         if self.reference_rail:
             rows.append(["rail", number(self.rail_transmissivity), number(self.rail_phase), "-"])
-        if self._weights is not None:
+        if self._weights is not None and self.absorbers:
             shown = zip(self.hypotheses[:_PATHS_SHOWN], self._weights, strict=False)
             listed = ", ".join(f"{self.label(name)}: {prior:.4g}" for name, prior in shown)
             notes.append(f"Priors: {listed}{', ...' * (self.num_hypotheses > _PATHS_SHOWN)}")
         header = ("path", "transmissivity", "phase", "absorber amplitude")
         return Table(f"Device: {self._summary()}", header, rows, notes)
+
+
+def _key(name: str) -> str:
+    return "priors" if name == "_weights" else name
 
 
 def _complex_text(value: Any) -> str:

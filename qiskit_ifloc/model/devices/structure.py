@@ -34,3 +34,8 @@ class Symmetry(NamedTuple):
     absorber_amplitude: np.ndarray
     rail_transmissivity: float | None
     rail_lead: float
+
+    @property
+    def absorbing(self) -> float:
+        """The share of the light sent into an occupied path that is absorbed there."""
+        return self.transmissivity * max(0.0, 1 - abs(complex(self.absorber_amplitude)) ** 2)

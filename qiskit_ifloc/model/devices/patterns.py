@@ -1,0 +1,170 @@
+"""A device whose hypotheses are any list of sets of paths."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc import _checks
+from qiskit_ifloc._display import Table, counted, number
+from qiskit_ifloc.model.devices.base import Device
+from qiskit_ifloc.model.devices.multipath import PathDevice
+from qiskit_ifloc.model.hypotheses import EMPTY, MAX_LISTED, Hypothesis, canonical
+
+Pattern = tuple[int, ...]
+
+_SHOWN = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PatternDevice(PathDevice, kind="patterns"):
+    """See :meth:`Device.from_patterns`."""
+
+    patterns: Any = ()
+    decoys: Any = ()
+    names: Any = field(default=(), compare=False)
+    """Pairs of a name and its pattern."""
+
+    def __post_init__(self) -> None:
+        self._settle_optics(_checks.integer("paths", self.paths, 1))
+        patterns, names = _listed("patterns", self.patterns, self.paths)
+        decoys, decoy_names = _listed("decoys", self.decoys, self.paths)
+        if not patterns or EMPTY in patterns:
+            raise ValueError(
+                "patterns must hold at least one pattern, and each needs an occupied path: the "
+                "empty device is always there, so leave it out."
+            )
+        kept = [(str(name), _pattern(each, self.paths)) for name, each in self.names]
+        self._settle(
+            absorbers=None,
+            patterns=patterns,
+            decoys=tuple(filter(None, decoys)),
+            names=(*kept, *names, *decoy_names),
+        )
+        _check_distinct("pattern", self._cases())
+        _check_distinct("name", (name for name, _ in self.names))
+        self._settle(_weights=self._checked_priors())
+
+    def _plainest(self) -> Device:
+        """Return the device of k absorbers, which is faster to solve, if this is one."""
+        size = len(self.patterns[0])
+        subsets = itertools.combinations(range(self.paths), size)
+        is_all = 1 < len(self.patterns) == math.comb(self.paths, size)
+        if self.decoys or self.names or not is_all or self.patterns != tuple(subsets):
+            return self
+        optics = {each.name: getattr(self, each.name) for each in fields(PathDevice)}
+        return PathDevice(**{**optics, "absorbers": size})
+
+    @property
+    def hypotheses(self) -> tuple[Hypothesis, ...]:
+        return self.patterns
+
+    @property
+    def num_hypotheses(self) -> int:
+        return len(self.patterns)
+
+    @property
+    def is_symmetric(self) -> bool:
+        return False
+
+    @property
+    def _of_paths(self) -> bool:
+        return True
+
+    @property
+    def _adjustable(self) -> tuple[str, ...]:
+        return "transmissivity", "opacity"
+
+    @cached_property
+    def _known(self) -> dict[Any, Any]:
+        return {**{case: case for case in self._cases()}, **dict(self.names)}
+
+    @cached_property
+    def _labels(self) -> dict[Hypothesis, str]:
+        return {pattern: name for name, pattern in self.names}
+
+    def resolve(self, hypothesis: Any) -> tuple[int, ...]:
+        label = canonical(hypothesis)
+        found = self._known.get((label,) if isinstance(label, int) else label)
+        if found is None:
+            known = ", ".join(repr(self._labels.get(each, each)) for each in self.patterns[:8])
+            raise ValueError(
+                f"{hypothesis!r} is no pattern of this device: use one such as {known}, or () for "
+                "the empty device."
+            )
+        return found
+
+    def label(self, hypothesis: Hypothesis) -> str:
+        return self._labels.get(hypothesis) or super().label(hypothesis)
+
+    def _contents(self) -> str:
+        decoys = f" and {counted(len(self.decoys), 'decoy')}" * bool(self.decoys)
+        return counted(len(self.patterns), "pattern") + decoys
+
+    def _tables(self) -> list[Table]:
+        priors = [*map(number, self.priors), *["decoy"] * len(self.decoys)]
+        rows = [
+            (self.label(case), PathDevice.label(self, case), prior)
+            for case, prior in zip(self._cases()[:_SHOWN], priors, strict=False)
+        ]
+        notes = [f"The first {len(rows)} are shown."] * (len(priors) > len(rows))
+        return [self._table(), Table("Patterns", ("name", "occupied", "prior"), rows, notes)]
+
+
+def _listed(
+    argument: str, given: Any, paths: int
+) -> tuple[tuple[Pattern, ...], list[tuple[str, Pattern]]]:
+    """Return the patterns of a list or a mapping, and any names."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise ValueError(f"{argument} must be a list of sets of paths, such as [(0,), (0, 1)].")
+    values = given.values() if isinstance(given, Mapping) else given
+    raw = list(itertools.islice(values, MAX_LISTED + 1))
+    if len(raw) > MAX_LISTED:
+        raise ValueError(f"{argument} must hold at most {MAX_LISTED:,} patterns: give fewer.")
+    patterns = tuple(_pattern(each, paths) for each in raw)
+    if not isinstance(given, Mapping):
+        return patterns, []
+    if not all(isinstance(name, str) for name in given):
+        raise ValueError(
+            f"A mapping of {argument} goes from names to patterns: give priors apart, as priors=."
+        )
+    return patterns, list(zip(given, patterns, strict=True))
+
+
+def _pattern(value: Any, paths: int) -> Pattern:
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not all(map(_checks.is_whole, items)):
+        return _pixels(value, items, paths)
+    if len(set(items)) < len(items) or not all(0 <= path < paths for path in items):
+        raise ValueError(
+            f"{value!r} is no pattern: list its occupied paths, each once, from 0 to {paths - 1}. "
+            "Zeros and ones are read as an image if they stand in rows, such as [[1, 0, 1]]."
+        )
+    return tuple(sorted(map(int, items)))
+
+
+def _pixels(value: Any, rows: list[Any], paths: int) -> Pattern:
+    try:
+        image = np.array(rows)
+    except ValueError:
+        image = np.array(())
+    is_image = image.ndim == 2 or image.dtype == bool
+    if not is_image or image.size != paths or not np.isin(image, (0, 1)).all():
+        raise ValueError(
+            f"{value!r} is no pattern: give the numbers of its paths, or rows with {paths} zeros "
+            "and ones in all."
+        )
+    return tuple(np.flatnonzero(image).tolist())
+
+
+def _check_distinct(noun: str, values: Iterable[Any]) -> None:
+    for value, count in Counter(values).most_common(1):
+        if count > 1:
+            raise ValueError(
+                f"The {noun} {value!r} is given twice among the patterns and decoys: give it once."
+            )
