@@ -107,6 +107,14 @@ def build_share() -> Finding:
     return Finding(seconds, f"{sum(spent) / seconds:.0%} is cvxpy compiling", True)
 
 
+def damage_curve() -> Finding:
+    warmed()
+    solve = partial(ifl.optimization.tradeoff, against="damage", progress=False)
+    curve, seconds = timed(partial(solve, Device.multipath(64, 1, True), 30))
+    widest = max(best.gap for best in curve.optima)
+    return Finding(seconds, f"widest bracket {widest:.0e}", seconds < 10 and widest < 1e-7)
+
+
 def case(limit: float, width: float, device: Device, uses: int, **options: float) -> Benchmark:
     target = f"{limit:g} s, {width:.0e}{' of the value' * ('relative' in options)}"
     return Benchmark(target, partial(solve, device, uses, limit, width, **options))
@@ -134,5 +142,6 @@ BENCHMARKS = {
     "solve: 3 unequal paths, 20 to 200 uses": Benchmark(
         "about × 10", partial(growth, Device.multipath(3, 1, True, [0.999, 0.998, 0.997]), 20)
     ),
+    "solve: ten budgets for damage, (64, 1, 30), rail": Benchmark("10 s, 1e-07", damage_curve),
     "solve: ten backgrounds, 5 unequal paths": Benchmark("none", build_share),
 }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import starmap, zip_longest
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Angles
 from qiskit_ifloc.model.strategy import check_fit
+from qiskit_ifloc.optimization.goals import checked_goal
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.programs.branches import Span
+from qiskit_ifloc.optimization.programs.chain import Prices
 from qiskit_ifloc.optimization.programs.formulation import METHODS
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.storage.model_codec import (
@@ -31,9 +34,15 @@ def encode_optimum(optimum: Optimum) -> Json:
     certificate = optimum._certificate
     stated = [span.coordinates for span in certificate.spans if span.coordinates is not None]
     plain = ("uses", "epsilon", "false_report_cost", "lower", "upper", "success", "solver", "notes")
+    goal = {
+        name: getattr(optimum, name) for name in ("max_absorbed", "absorption_cost", "relevance")
+    }
+    price, damage_price = certificate.prices
     return {
         **{name: getattr(optimum, name) for name in plain},
         "false_report": None if math.isnan(optimum.false_report) else optimum.false_report,
+        **({} if optimum._absorbed is None else {"absorbed": optimum._absorbed}),
+        **({"goal": goal} if optimum._goal.minds_damage or optimum.relevance else {}),
         "device": encode_device(optimum.device),
         "strategy": optional(encode_strategy, optimum._strategy),
         "factors": _encode_rows(optimum._factors),
@@ -41,7 +50,8 @@ def encode_optimum(optimum: Optimum) -> Json:
         "certificate": {
             "method": certificate.method,
             "truncate": certificate.truncate,
-            "price": certificate.price,
+            "price": price,
+            **({"damage_price": damage_price} if damage_price else {}),
             "bases": [encode_value(span.basis) for span in certificate.spans],
             **({"coordinates": list(map(encode_value, stated))} if stated else {}),
             "multipliers": _encode_rows(certificate.multipliers),
@@ -61,7 +71,12 @@ def decode_optimum(data: Json) -> Optimum:
             )
         ),
         _decode_rows(proof["multipliers"]),
-        _checks.real("price", proof["price"]),
+        Prices(
+            *(
+                _checks.real("price", each)
+                for each in (proof["price"], proof.get("damage_price", 0))
+            )
+        ),
     )
     uses, factors = _checks.integer("uses", data["uses"]), _decode_rows(data["factors"])
     strategy = optional(decode_strategy, data["strategy"])
@@ -74,6 +89,7 @@ def decode_optimum(data: Json) -> Optimum:
     if angles and (device.absorbers != 1 or (parks and not device.reference_rail)):
         raise ValueError("its angles do not fit its device")
     epsilon, false_report = data["epsilon"], data["false_report"]
+    goal = checked_goal(device, 0, **data.get("goal", {}))
     return Optimum(
         device=device,
         uses=uses,
@@ -91,6 +107,10 @@ def decode_optimum(data: Json) -> Optimum:
         _strategy=strategy,
         _factors=factors,
         _angles=angles,
+        max_absorbed=goal.budget,
+        absorption_cost=goal.absorption_cost,
+        relevance=goal.relevance,
+        _absorbed=optional(partial(_checks.real, "absorbed"), data.get("absorbed")),
     )
 
 

@@ -1,71 +1,165 @@
-"""Success against background."""
+"""Success against background, or against damage."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qiskit_ifloc import _checks, _progress
-from qiskit_ifloc._display import Displayed, Table
-from qiskit_ifloc.model import Device
+from qiskit_ifloc._display import Displayed, Table, counted, number
+from qiskit_ifloc.model import Device, evaluate
+from qiskit_ifloc.model.evaluator import table_fits
+from qiskit_ifloc.optimization.goals import least_damage
 from qiskit_ifloc.optimization.optimizer import optimize
 from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.recovery.dense import score
+from qiskit_ifloc.protocols._catalogue import allowed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BUDGETS = 10
+_MOST_MODES = 5000
+"""Past this, evaluating the named protocols would take longer than the curve."""
+
 
 @dataclass(frozen=True, repr=False)
 class Tradeoff(Displayed):
-    """The optimum at each tolerated background.
+    """The optimum at each tolerated background, or at each budget for damage.
 
     Attributes:
-        epsilons: The backgrounds, rising.
-        optima: The optimum at each.
+        epsilons: The background that each optimum may have.
+        optima: The optima, with the background or the budget rising.
+        budgets: On a curve against damage, the ``max_absorbed`` of each optimum; otherwise None.
+        protocols: On such a curve, the damage and the success of each named protocol that has no
+            more uses or false reports.
     """
 
     epsilons: tuple[float, ...]
     optima: tuple[Optimum, ...]
+    budgets: tuple[float, ...] | None = None
+    protocols: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot the curve above the classical limit."""
+        """Plot the curve above what a classical particle can do."""
         from qiskit_ifloc.plotting.curves import paint_tradeoff
 
-        device, uses = self.optima[0].device, self.optima[0].uses
-        rows = [
-            (epsilon, optimum.lower, optimum.upper, device._largest_prior * epsilon)
-            for epsilon, optimum in zip(self.epsilons, self.optima, strict=True)
-        ]
-        title = f"{uses} use{'s' * (uses > 1)}: {device._summary()}"
-        return paint_tradeoff(ax, title, np.array(rows))
+        first, places = self.optima[0], np.array(self.budgets or self.epsilons)
+        largest = float(first._goal.weights(np.atleast_1d(self._priors)).max())
+        bounds = np.array([(optimum.lower, optimum.upper) for optimum in self.optima]).T
+        title = f"{counted(first.uses, 'use')}: {first.device._summary()}"
+        if self.budgets is None:
+            words = title, "false reports allowed, ε", first._objective, "classical limit"
+            return paint_tradeoff(ax, words, places, bounds, largest * places, {})
+        # A classical probe finds an absorber by being absorbed, or by guessing.
+        probe = max(first.relevance or [1]) * places + largest * self.epsilons[0]
+        words = title, "damage allowed", first._objective, "classical probe\n(finds by absorption)"
+        return paint_tradeoff(ax, words, places, bounds, probe, self.protocols)
+
+    @property
+    def _priors(self) -> np.ndarray | float:
+        first = self.optima[0]
+        return first.device._largest_prior if first.relevance is None else first.device.priors
 
     def _table(self) -> Table:
         first = self.optima[0]
+        noun, limit = ("damage", "max absorbed") if self.budgets else ("background", "epsilon")
         rows = [
-            (f"{epsilon:.6g}", optimum._digits(), f"{optimum.gap:.1e}")
-            for epsilon, optimum in zip(self.epsilons, self.optima, strict=True)
+            (f"{place:.6g}", optimum._digits(), f"{optimum.gap:.1e}", number(optimum.absorbed))
+            for place, optimum in zip(self.budgets or self.epsilons, self.optima, strict=True)
         ]
-        title = f"Success against background, {first.uses} uses: {first.device._summary()}"
-        return Table(title, ("epsilon", "success", "bracket"), rows)
+        title = f"Success against {noun}, {counted(first.uses, 'use')}: {first.device._summary()}"
+        return Table(title, (limit, first._objective, "bracket", "absorbed"), rows)
+
+    def _tables(self) -> list[Table]:
+        rows = [(name, *map(number, point)) for name, point in self.protocols.items()]
+        header = "protocol", "absorbed", self.optima[0]._objective
+        return [self._table(), *[Table("Named protocols", header, rows)] * bool(rows)]
 
 
 def tradeoff(
-    device: Device, uses: int, epsilons: Iterable[float] | None = None, **options: Any
+    device: Device,
+    uses: int,
+    epsilons: Iterable[float] | None = None,
+    *,
+    against: str | None = None,
+    max_absorbed: Iterable[float] | float | None = None,
+    **options: Any,
 ) -> Tradeoff:
-    """Optimize at each background; by default at 21 from 0 to 1, closer where the curve is steep.
+    """Optimize at each of some backgrounds, or at each of some budgets for damage.
 
-    Other keywords go to :func:`optimize`.
+    Args:
+        device: The object under test.
+        uses: The number of encounters.
+        epsilons: The backgrounds; by default 21 from 0 to 1, closer where the curve is steep.
+        against: ``"background"``, or ``"damage"``. The second takes ten budgets by default, up to
+            the damage of the optimum that has no budget.
+        max_absorbed: A list of budgets, which asks for the curve against damage. A single budget
+            holds along the curve against background.
+        options: Other keywords for :func:`optimize`, such as ``epsilon`` along a damage curve.
     """
+    if not isinstance(device, Device):
+        raise ValueError("tradeoff takes a Device, such as Device.multipath(paths=3).")
+    is_list = isinstance(max_absorbed, Iterable)
+    against = against or ("damage" if is_list else "background")
+    if _checks.choice("against", against, ("background", "damage")) == "damage":
+        if epsilons is not None:
+            raise ValueError("A curve against damage has one background: give it as epsilon.")
+        return _against_damage(device, uses, max_absorbed, options)
+    if is_list or "epsilon" in options:
+        raise ValueError(
+            "A curve against background varies epsilon, under one budget: drop epsilon and any "
+            "list of budgets, or ask for against='damage'."
+        )
     if not device.has_empty:
         raise ValueError("A device with no empty case has no background: build it with empty=.")
-    chosen = np.linspace(0, 1, 21) ** 2 if epsilons is None else epsilons
-    points = tuple(sorted({_checks.probability("epsilon", epsilon) for epsilon in chosen}))
+    points = _rising("epsilon", np.linspace(0, 1, 21) ** 2 if epsilons is None else epsilons)
+    options["max_absorbed"] = max_absorbed
+    return Tradeoff(points, _optima(device, uses, "epsilon", points, options))
+
+
+def _against_damage(device: Device, uses: int, budgets: Any, options: dict[str, Any]) -> Tradeoff:
+    if budgets is None:
+        most = optimize(device, uses, **options).absorbed
+        least = min(most, least_damage(device, uses, "auto", options.get("truncate", 0.0)))
+        budgets = (least + (most - least) * np.linspace(0, 1, _BUDGETS + 1)[1:] ** 2).round(12)
+    points = _rising("max_absorbed", budgets if isinstance(budgets, Iterable) else [budgets])
+    optima = _optima(device, uses, "max_absorbed", points, options)
+    epsilon = 1.0 if optima[0].epsilon is None else optima[0].epsilon
+    return Tradeoff((epsilon,) * len(points), optima, points, _named_points(optima[0]))
+
+
+def _rising(name: str, values: Iterable[float]) -> tuple[float, ...]:
+    points = tuple(sorted({_checks.probability(name, value) for value in values}))
     if not points:
-        raise ValueError("Give at least one epsilon.")
+        raise ValueError(f"Give at least one {name}.")
+    return points
+
+
+def _optima(
+    device: Device, uses: int, name: str, points: tuple[float, ...], options: dict[str, Any]
+) -> tuple[Optimum, ...]:
     optima = []
     with _progress.progress("Optimizing", len(points), options.get("progress", True)) as advance:
-        for epsilon in points:
-            optima.append(optimize(device, uses, epsilon, **options))
+        for point in points:
+            options[name] = point
+            optima.append(optimize(device, uses, **options))
             advance()
-    return Tradeoff(points, tuple(optima))
+    return tuple(optima)
+
+
+def _named_points(like: Optimum) -> dict[str, tuple[float, float]]:
+    """A protocol that stops early has a resource that the optimum may lack, so it is marked."""
+    device, points = like.device, {}
+    for strategy in allowed(device, like.uses) if device.modes <= _MOST_MODES else ():
+        if not table_fits(strategy, device) or device._slots:
+            continue
+        exact = evaluate(strategy, device)
+        if like.epsilon is None or exact.false_report <= like.epsilon + 1e-12:
+            mark = " (stops early)" * (strategy.stops_early and not device._can_idle)
+            points[strategy.name.replace("_", " ") + mark] = (
+                exact.absorbed,
+                score(exact, like._goal),
+            )
+    return points

@@ -22,6 +22,8 @@ _MOST_USES = 100_000
 
 def endless_bound(device: Device, goal: Goal) -> float:
     """Return a value that no strategy with many uses exceeds; 1 if none is quickly found."""
+    if goal.relevance is not None:
+        return goal.most(device)
     return min(_first_survival(device), _steady_bound(device, goal))
 
 
@@ -42,7 +44,7 @@ def _steady_bound(device: Device, goal: Goal) -> float:
         found = solve_chain(chain, "CLARABEL", 1e-11, endless=True)
     except (ValueError, SolverFailure):
         return 1.0
-    bound, feasible = upper_bound(chain, found.multipliers, found.price)
+    bound, feasible = upper_bound(chain, found.multipliers, found.prices)
     metrics = chain.metrics[-1] if chain.metrics else map(np.eye, chain.sizes[-1])
     nodes = zip(metrics, *feasible[-2:], strict=True)
     drift = max(np.linalg.eigvals(np.linalg.solve(m, a - b)).real.max() for m, a, b in nodes)
@@ -59,7 +61,7 @@ def _steady(device: Device, goal: Goal, uses: int) -> Chain:
         return program.chain
     *spans, last = branches.spans
     before, after = branches.coordinates[-2:]
-    if after.shape[1] != device.num_hypotheses + device.has_empty:  # several Kraus operators
+    if after.shape[1] != len(device._cases()):  # several Kraus operators
         raise ValueError
     turned = Span(last.basis @ after @ before.conj().T, before)
     return formulate(device, uses, goal, "branch", spans=[*spans, turned]).chain

@@ -2,8 +2,10 @@
 
 import math
 import warnings
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -11,6 +13,13 @@ from threadpoolctl import ThreadpoolController
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import EMPTY
+from qiskit_ifloc.optimization.goals import (
+    Relevance,
+    check_budget,
+    checked_goal,
+    least_damage,
+    loss_counts_as_damage,
+)
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.programs.chain import Goal
 from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
@@ -21,6 +30,9 @@ from qiskit_ifloc.optimization.solving.dispatch import solve_program
 _FAINT = 1e-3
 """A Kraus term with less than this share of the largest weight may well be noise."""
 
+_TIGHTENINGS = 4
+_ROOM = (0.0, 1e-9, 1e-7)
+
 
 def optimize(
     device: Device,
@@ -28,6 +40,9 @@ def optimize(
     epsilon: float = 0.0,
     *,
     false_report_cost: float = 0.0,
+    max_absorbed: float | None = None,
+    absorption_cost: float = 0.0,
+    relevance: Relevance = None,
     method: str = "auto",
     solver: str | None = None,
     tolerance: float = 1e-7,
@@ -36,8 +51,8 @@ def optimize(
 ) -> Optimum:
     r"""Find the best of all adaptive strategies that send the photon through every use.
 
-    .. math:: \max\ P(\text{success}) - c\,P(\text{false report})
-        \quad\text{with}\quad P(\text{false report}) \le \epsilon
+    .. math:: \max\ P(\text{success}) - c\,P(\text{false report}) - a\,P(\text{absorbed})
+        \quad\text{with}\quad P(\text{false report}) \le \epsilon,\quad P(\text{absorbed}) \le b
 
     Stopping early is worth a lossless rail: give the device one to allow it.
 
@@ -46,6 +61,10 @@ def optimize(
         uses: The number K of encounters.
         epsilon: The probability of a false report that is tolerated.
         false_report_cost: The cost c. If it is positive, ``epsilon=0`` means no limit.
+        max_absorbed: The budget b for the probability of an absorption. Loss does not count.
+        absorption_cost: The cost a.
+        relevance: What a success counts for under each hypothesis, as a sequence or a mapping; 1
+            where not given.
         method: ``"symmetric"`` for identical paths, ``"branch"`` for any Kraus operators, or
             ``"choi"``, the paper's slow program, which also serves combs.
         solver: ``"structured"``, which is our own, or any cvxpy solver for semidefinite programs.
@@ -64,53 +83,99 @@ def optimize(
     if not isinstance(device, Device):
         raise ValueError("optimize takes a Device, such as Device.multipath(paths=3).")
     uses = _checks.integer("uses", uses)
-    goal = _goal(device, epsilon, false_report_cost)
-    tolerance = _checks.real("tolerance", tolerance, 1e-14)
-    truncate = _checks.probability("truncate", truncate)
+    goal = checked_goal(
+        device, epsilon, false_report_cost, max_absorbed, absorption_cost, relevance
+    )
     method = _checks.choice("method", method, METHODS)
+    tolerance = _checks.real("tolerance", tolerance, 1e-14)
+    search = _Search(
+        device, uses, method, solver, tolerance, _checks.probability("truncate", truncate)
+    )
     # The matrices are small, so BLAS threads only get in each other's way.
     with _progress.progress("Optimizing", enabled=progress), _thread_pools().limit(limits=1):
-        program = formulate(device, uses, goal, method, truncate)
-        primal, dual, failures = solve_program(device, program, solver, tolerance)
-        found = attain(device, program, primal, dual.upper, goal, solver, tolerance)
-    lower = goal.score(found.success, found.false_report)
-    upper = max(lower, min(1.0, dual.upper + program.neglected))
-    problems = _problems(program, lower, upper, tolerance)
-    if goal.epsilon == 0 and (trial := _faint_background(device, uses)):
-        problems += _held_down(
-            upper,
-            optimize(
-                device,
-                uses,
-                trial,
-                false_report_cost=goal.cost,
-                method=method,
-                tolerance=1e-5,
-                truncate=truncate,
-                progress=progress,
-            ),
-        )
+        best, problems = search.optimum(goal)
+        if goal.epsilon == 0 and (trial := _faint_background(device, uses)):
+            relaxed = search._replace(solver=None, tolerance=1e-5)
+            problems += _held_down(best.upper, relaxed.optimum(goal._replace(epsilon=trial))[0])
+    problems += loss_counts_as_damage(device) * goal.minds_damage
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
-    spans = program.branches.spans if program.branches else []
-    price = dual.realized.solution.price
-    certificate = Certificate(program.method, truncate, spans, dual.multipliers, price)
-    return Optimum(
-        device,
-        uses,
-        goal.epsilon,
-        goal.cost,
-        lower,
-        upper,
-        found.success,
-        found.false_report,
-        primal.solver,
-        (*failures, *problems),
-        certificate,
-        found.strategy,
-        found.factors,
-        found.angles,
-    )
+    return replace(best, notes=(*best.notes, *problems))
+
+
+class _Search(NamedTuple):
+    """A problem, and how to solve it."""
+
+    device: Device
+    uses: int
+    method: str
+    solver: str | None
+    tolerance: float
+    truncate: float
+
+    def optimum(self, goal: Goal) -> tuple[Optimum, list[str]]:
+        """Return the optimum, and whatever its user must be warned of."""
+        if goal.budget is None:
+            return self._aiming_at(goal, goal)
+        least = least_damage(self.device, self.uses, self.method, self.truncate)
+        check_budget(goal, least, self.device, self.uses)
+        for extra in _ROOM:
+            wider = goal._replace(budget=goal.budget + extra)
+            best, problems = self._keeping_to(wider, max(goal.budget + extra - least, 0.0))
+            if not wider.overspent(best.absorbed):
+                raised = (
+                    f"The budget is so near the least possible, {least:.7g}, that it leaves a "
+                    f"solver no room. It was raised by {extra:g}."
+                )
+                return best, problems + [raised] * bool(extra)
+        raise RuntimeError("No solver kept to the budget: try a slightly larger max_absorbed.")
+
+    def _keeping_to(self, goal: Goal, room: float) -> tuple[Optimum, list[str]]:
+        """A solver keeps a limit only nearly, so it is given a little less than the budget.
+
+        The optimum is concave in the budget. So giving up a share of the ``room`` above the least
+        damage costs at most that share of it.
+        """
+        margin = room * min(self.tolerance, 1e-3) / 4 / goal.most(self.device)
+        for _ in range(_TIGHTENINGS):
+            found = self._aiming_at(goal._replace(budget=(goal.budget or 0) - margin), goal)
+            excess = goal.overspent(found[0].absorbed)
+            if not excess or margin == room:
+                break
+            margin = min(room, 2 * (margin + excess))
+        return found
+
+    def _aiming_at(self, aim: Goal, goal: Goal) -> tuple[Optimum, list[str]]:
+        """Solve for one goal, and return an optimum for another, whose budget may be larger."""
+        device, uses, method, solver, tolerance, truncate = self
+        program = formulate(device, uses, aim, method, truncate)
+        primal, dual, failures = solve_program(device, program, solver, tolerance)
+        prices = dual.realized.solution.prices.under(program.chain.goal)
+        bound = dual.upper + prices.damage * ((goal.budget or 0) - (aim.budget or 0))
+        found = attain(device, program, primal, bound, goal, solver, tolerance)
+        upper = max(found.score, min(goal.most(device), bound + program.neglected))
+        spans = program.branches.spans if program.branches else []
+        best = Optimum(
+            device,
+            uses,
+            goal.epsilon,
+            goal.cost,
+            found.score,
+            upper,
+            found.success,
+            found.false_report,
+            primal.solver,
+            tuple(failures),
+            Certificate(program.method, truncate, spans, dual.multipliers, prices),
+            found.strategy,
+            found.factors,
+            found.angles,
+            goal.budget,
+            goal.absorption_cost,
+            goal.relevance,
+            found.absorbed,
+        )
+        return best, _problems(program, best, tolerance)
 
 
 def upper_tangent(device: Device, uses: int, epsilon: float) -> tuple[float, float]:
@@ -118,10 +183,10 @@ def upper_tangent(device: Device, uses: int, epsilon: float) -> tuple[float, flo
 
     For a positive ``epsilon``, that line bounds the optimum at every other background too.
     """
-    program = formulate(device, uses, _goal(device, epsilon, 0.0), "auto")
+    program = formulate(device, uses, checked_goal(device, min(epsilon, 1.0)), "auto")
     with _thread_pools().limit(limits=1):
         dual = solve_program(device, program, None, 1e-7)[1]
-    return dual.upper, max(dual.realized.solution.price, 0.0) * (0 < epsilon < 1)
+    return dual.upper, dual.realized.solution.prices.under(program.chain.goal).false_report
 
 
 @cache
@@ -131,30 +196,23 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _goal(device: Device, epsilon: float, cost: float) -> Goal:
-    epsilon = _checks.probability("epsilon", epsilon)
-    cost = _checks.real("false_report_cost", cost, 0)
-    if not device.has_empty:
-        return Goal(None, 0.0)
-    return Goal(None if epsilon == 1 or (cost and not epsilon) else epsilon, cost)
-
-
-def _problems(program: Formulation, lower: float, upper: float, tolerance: float) -> list[str]:
-    chain, found = program.chain, []
+def _problems(program: Formulation, best: Optimum, tolerance: float) -> list[str]:
+    chain, found, decoys = program.chain, [], bool(best.device.decoys)
     room = sum(np.linalg.norm(report.target) ** 2 for report in chain.reports)
     if chain.goal.epsilon == 0 and room <= 1e-18 * sum(
         np.linalg.norm(t) ** 2 for _, t in chain.targets
     ):
         found.append(
-            "The optimum is zero: whatever an absorber can cause, the empty device can cause too. "
+            "The optimum is zero: whatever an absorber can cause, the empty device "
+            f"{'or a decoy ' * decoys}can cause too. "
             "Allow some false reports, for example with epsilon=0.01."
         )
-    if upper - lower > tolerance:
+    if best.gap > tolerance:
         cause = (
             "the truncated Kraus terms" if program.neglected else "the solvers, even on retrying"
         )
         found.append(
-            f"The bracket is {upper - lower:.1e} wide, above the tolerance of {tolerance:g}, "
+            f"The bracket is {best.gap:.1e} wide, above the tolerance of {tolerance:g}, "
             f"because of {cause}. Both of its ends still hold."
         )
     return found
@@ -176,7 +234,7 @@ def _faint_background(device: Device, uses: int) -> float:
 
 def _held_down(upper: float, relaxed: Optimum) -> list[str]:
     """By itself, a background adds at most its root to the root of the optimum."""
-    usual = (math.sqrt(upper) + math.sqrt(relaxed.epsilon or 0)) ** 2
+    usual = (math.sqrt(max(upper, 0)) + math.sqrt(relaxed.epsilon or 0)) ** 2
     return [
         f"Faint terms of the empty device hold this optimum down: with epsilon={relaxed.epsilon:g} "
         f"it is {relaxed.lower:.4g}. If they are noise or rounding, allow such a background."

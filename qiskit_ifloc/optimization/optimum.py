@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qiskit_ifloc._display import Displayed, Table
+from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Angles, Device, Strategy, evaluate
 from qiskit_ifloc.optimization.programs.chain import Goal, Solution
-from qiskit_ifloc.optimization.programs.formulation import formulate
-from qiskit_ifloc.optimization.recovery.attaining import layered_strategy
+from qiskit_ifloc.optimization.recovery.attaining import layered_strategy, symmetric_rates
+from qiskit_ifloc.optimization.recovery.dense import score
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
 from qiskit_ifloc.optimization.recovery.lifting import symmetric_strategy
 from qiskit_ifloc.optimization.solving.certificate import Certificate
-from qiskit_ifloc.optimization.solving.feasibility import realize
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,10 +40,13 @@ class Optimum(Value, Displayed):
         false_report_cost: What the objective subtracts for each false report.
         lower: The exact value of the objective for :attr:`strategy`.
         upper: The certified bound on every strategy.
-        success: The strategy's success, which is ``lower`` unless false reports have a cost.
+        success: The strategy's success, which is ``lower`` unless there are costs or relevance.
         false_report: Its false-report probability; NaN if the device has no empty case.
         solver: The solver whose solution is used.
         notes: Anything unusual about the solve.
+        max_absorbed: The budget for absorptions; None for no limit.
+        absorption_cost: What the objective subtracts for each absorption.
+        relevance: What a success counts for under each hypothesis; None for 1.
     """
 
     device: Device
@@ -63,6 +65,16 @@ class Optimum(Value, Displayed):
     """In place of a strategy: the symmetric program's cones for each use, and last its report."""
     _angles: Angles | None = None
     """The layered optimum, which is also the strategy if no other is given."""
+    max_absorbed: float | None = None
+    absorption_cost: float = 0.0
+    relevance: tuple[float, ...] | None = None
+    _absorbed: float | None = field(default=None, compare=False)
+    """A file of version 1 may lack it."""
+
+    @cached_property
+    def absorbed(self) -> float:
+        """The strategy's chance of an absorption, weighted by the priors: its *damage*."""
+        return self._recomputed()[-1] if self._absorbed is None else self._absorbed
 
     @property
     def method(self) -> str:
@@ -104,51 +116,67 @@ class Optimum(Value, Displayed):
 
     @property
     def _goal(self) -> Goal:
-        return Goal(self.epsilon, self.false_report_cost)
+        damage = self.max_absorbed, self.absorption_cost
+        return Goal(self.epsilon, self.false_report_cost, *damage, self.relevance)
 
     @property
     def _solution(self) -> Solution:
         *cones, reports = map(list, self._factors)
-        return Solution(cones, reports, [], 0.0)
+        return Solution(cones, reports, [], self._certificate.prices)
+
+    def _recomputed(self) -> tuple[float, float, float]:
+        """Return the strategy's exact score, false reports and damage."""
+        if self._strategy is not None:
+            exact = evaluate(self._strategy, self.device)
+            return score(exact, self._goal), exact.false_report, exact.absorbed
+        if self._angles is not None:
+            rates = layered_rates(self.device, self._angles)
+        else:
+            rates = symmetric_rates(self.device, self._solution, self._goal)
+        return self._goal.score(*rates), *rates[1:]
 
     def recheck(self) -> bool:
         """Compute both bounds again from the device, with NumPy alone, and say if they hold."""
-        rates: Sequence[float]
-        if self._strategy is None and self._angles is not None:
-            if self._angles.uses != self.uses:
+        if self._strategy is not None:
+            if self._strategy.uses > self.uses or self._strategy.stops_early:
                 return False
-            rates = layered_rates(self.device, self._angles)
-        elif self._strategy is None:
-            program = formulate(self.device, self.uses, self._goal, self.method)
-            chain = program.chain.rescaled(program.norms, 1.0)
-            _, *rates, _ = realize(chain, program.chain.scaled(self._solution, program.norms))
-        elif self._strategy.uses > self.uses or self._strategy.stops_early:
+        elif self._angles is not None and self._angles.uses != self.uses:
             return False
-        else:
-            exact = evaluate(self._strategy, self.device)
-            rates = [exact.success, exact.false_report]
-        allowed = self.epsilon is None or rates[1] <= self.epsilon + _ROUNDING
-        attained = self._goal.score(*rates) >= self.lower - _ROUNDING
+        value, false_report, absorbed = self._recomputed()
+        allowed = self.epsilon is None or false_report <= self.epsilon + _ROUNDING
+        gentle = self._goal.overspent(absorbed) <= _ROUNDING
+        attained = value >= self.lower - _ROUNDING and abs(absorbed - self.absorbed) < 1e-7
         bound = self._certificate.bound(self.device, self.uses, self._goal)
-        return bool(allowed and attained and bound <= self.upper + _ROUNDING * self.uses)
+        return bool(allowed and gentle and attained and bound <= self.upper + _ROUNDING * self.uses)
+
+    @property
+    def _objective(self) -> str:
+        words = "success" if self.relevance is None else "weighted success"
+        words += " - cost * false reports" * bool(self.false_report_cost)
+        return words + f" - {self.absorption_cost:g} * absorbed" * bool(self.absorption_cost)
 
     def _digits(self) -> str:
         return supported_digits(self.lower, self.upper)
 
     def _table(self) -> Table:
         low, high = bounds_text(self.lower, self.upper)
-        objective = "success - cost * false reports" if self.false_report_cost else "success"
         rows = [
-            (f"optimal {objective}", self._digits()),
+            (f"optimal {self._objective}", self._digits()),
             ("lower bound (exact value of the strategy)", low),
             ("upper bound (certified)", high),
             ("bracket", f"{self.gap:.1e}"),
         ]
         if self.false_report_cost:
-            rows += [("cost", f"{self.false_report_cost:g}"), ("success", f"{self.success:.6f}")]
+            rows.append(("cost", f"{self.false_report_cost:g}"))
+        if self._objective != "success":
+            rows.append(("success", f"{self.success:.6f}"))
         if self.device.has_empty:
             allowed = "no limit" if self.epsilon is None else f"{self.epsilon:g} allowed"
             rows.append((f"false reports ({allowed})", f"{self.false_report:.6f}"))
+        budget = "" if self.max_absorbed is None else f" ({self.max_absorbed:g} allowed)"
+        rows.append(
+            (f"absorbed{' or lost' * (not self.device._masks)}{budget}", number(self.absorbed))
+        )
         if self._strategy is not None:
             rows.append(("memory levels", str(self._strategy.memory)))
         elif self._angles is not None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device, Measure, Multiport
+from qiskit_ifloc.optimization.goals import relevance_weights
 from qiskit_ifloc.optimization.optimum import supported_digits
 from qiskit_ifloc.optimization.programs.chain import Chain, Goal, real_if_possible
 from qiskit_ifloc.optimization.programs.formulation import Formulation
@@ -56,7 +56,7 @@ def optimize_readout(
         matrix: The multiport's matrix, as in ``protocols.multiport``.
         solver: As in :func:`~qiskit_ifloc.optimize`.
     """
-    if device.absorbers is None or device.output_modes != device.modes:
+    if not device._of_paths or device.output_modes != device.modes:
         raise ValueError("The readout needs hypotheses that are sets of paths: use optimize.")
     size = device.num_hypotheses * (device.paths - 1) ** 4 // 2
     if size > _MAX_COEFFICIENTS:
@@ -77,7 +77,7 @@ def optimize_readout(
     total = np.linalg.norm(np.hstack(states))
     if total < 1e-12:
         raise ValueError("No photon reaches the dark ports of this device: add an absorber.")
-    weights, identity = _relevance(device, relevance), np.eye(device.paths - 1)
+    weights, identity = relevance_weights(device, relevance), np.eye(device.paths - 1)
     pairs = zip(weights, states, strict=True)
     targets = [([(0, identity)], np.sqrt(weight) * state / total) for weight, state in pairs]
     chain = Chain([identity], [], targets, identity[:, :0], Goal(None))
@@ -89,15 +89,3 @@ def optimize_readout(
     scores = zip(factors, targets, strict=True)
     lower = sum(float(np.linalg.norm(factor @ target)) ** 2 for factor, (_, target) in scores)
     return Readout(povm, lower, max(lower, dual.upper))
-
-
-def _relevance(device: Device, relevance: Mapping[Any, float] | ArrayLike | None) -> np.ndarray:
-    if relevance is None or isinstance(relevance, Mapping):
-        named = {device.resolve(label): weight for label, weight in (relevance or {}).items()}
-        relevance = [named.get(hypothesis, 1.0) for hypothesis in device.hypotheses]
-    weights = _checks.array("relevance", relevance, 1, dtype=float)
-    if len(weights) != device.num_hypotheses or weights.min() < 0 or not weights.any():
-        raise ValueError(
-            f"relevance must be {device.num_hypotheses} weights, none negative and not all zero."
-        )
-    return weights

@@ -31,15 +31,24 @@ def paint_sweep(
     return ax
 
 
-def paint_tradeoff(ax: Axes | None, title: str, rows: np.ndarray) -> Axes:
-    """Plot rows of (background, lower bound, upper bound, classical limit)."""
-    ax = style.axes(ax, "false reports allowed, ε", "success", title)
-    epsilons, lower, upper, floor = rows.T
-    ax.plot(epsilons, lower, **next(style.series()), linewidth=2, label="optimal")
-    ax.fill_between(epsilons, lower, upper, color=style.BLUE, alpha=0.3)
-    ax.plot(epsilons, floor, "--", color=style.RED, linewidth=2, label="classical limit")
-    ax.set_ylim(bottom=0)
-    style.legend(ax)
+def paint_tradeoff(
+    ax: Axes | None,
+    words: tuple[str, str, str, str],
+    places: np.ndarray,
+    bounds: np.ndarray,
+    classical: np.ndarray,
+    points: Mapping[str, tuple[float, float]],
+) -> Axes:
+    """Plot a bracket, a classical line and named points. The words: title, x, y and that line."""
+    title, x, y, line = words
+    ax, looks = style.axes(ax, x, y, title), style.series()
+    ax.plot(places, bounds[0], **next(looks), linewidth=2, label="optimal")
+    ax.fill_between(places, *bounds, color=style.BLUE, alpha=0.3)
+    ax.plot(places, classical, "--", color=next(looks)["color"], linewidth=2, label=line)
+    for (name, point), look in zip(points.items(), looks, strict=False):
+        ax.plot(*point, **{**look, "linestyle": ""}, markersize=9, clip_on=False, label=name)
+    ax.set_ylim(bottom=min(0, ax.dataLim.y0))
+    style.legend(ax, **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if points else {}))
     return ax
 
 

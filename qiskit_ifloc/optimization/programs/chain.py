@@ -6,6 +6,7 @@ among positive semidefinite *cones* X, and each cone passes its share on:
     G = Σ P† X P   before the use,        G′ = Σ A† X A   after it.
 
 The last nodes are split among the reports Z in the same way, and a report scores tr(F† Z F).
+The chance of an absorption in a cone, its *damage*, is tr(D X).
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,6 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_ifloc.model import Device
+
 Port = tuple[int, np.ndarray]
 """A node, and the matrix (cone size × node size) that ties a cone to it."""
 
@@ -22,14 +25,20 @@ Nodes = list[np.ndarray]
 
 
 class Cone(NamedTuple):
-    """One variable X of a use. Its inputs satisfy Σ P P† = 1."""
+    """One variable X of a use. Its inputs satisfy Σ P P† = 1. D is left out if it is not needed."""
 
     inputs: list[Port]
     outputs: list[Port]
+    damage: np.ndarray | None = None
 
     @property
     def size(self) -> int:
         return len(self.inputs[0][1])
+
+    @property
+    def harm(self) -> np.ndarray:
+        """The matrix D, or zero."""
+        return np.zeros((self.size, self.size)) if self.damage is None else self.damage
 
 
 class Report(NamedTuple):
@@ -41,13 +50,56 @@ class Report(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """Maximize success − cost · false reports, with false reports of at most epsilon."""
+    """Maximize success − cost · false reports − absorption cost · damage, within two limits.
+
+    Attributes:
+        epsilon: The most false reports; None for no limit.
+        budget: The most damage; None for no limit.
+        relevance: What a success counts for under each hypothesis; None for 1.
+    """
 
     epsilon: float | None = 0.0
     cost: float = 0.0
+    budget: float | None = None
+    absorption_cost: float = 0.0
+    relevance: tuple[float, ...] | None = None
 
-    def score(self, success: float, false_report: float) -> float:
-        return success - self.cost * false_report if self.cost else success
+    @property
+    def minds_damage(self) -> bool:
+        return self.budget is not None or self.absorption_cost > 0
+
+    def score(self, success: float, false_report: float, absorbed: float) -> float:
+        """Return the objective, for a success that is already weighted by relevance."""
+        charged = self.cost * false_report if self.cost else 0.0
+        return success - charged - self.absorption_cost * absorbed
+
+    def weights(self, priors: np.ndarray) -> np.ndarray:
+        """Return what each hypothesis weighs in the success."""
+        return priors if self.relevance is None else priors * self.relevance
+
+    def most(self, device: Device) -> float:
+        """Return the score of a strategy that always succeeds."""
+        return 1.0 if self.relevance is None else float(self.weights(device.priors).sum())
+
+    def overspent(self, absorbed: float) -> float:
+        """Return the damage past the budget, apart from rounding."""
+        return (
+            0.0 if self.budget is None else max(0.0, absorbed - self.budget * (1 + 1e-13) - 1e-15)
+        )
+
+
+class Prices(NamedTuple):
+    """The dual variables of the limits on false reports and on damage."""
+
+    false_report: float = 0.0
+    damage: float = 0.0
+
+    def under(self, goal: Goal) -> "Prices":
+        """Return them as a bound may use them: never negative, and zero where there is no limit."""
+        return Prices(
+            max(self.false_report, 0.0) if goal.epsilon else 0.0,
+            max(self.damage, 0.0) if goal.budget is not None else 0.0,
+        )
 
 
 class Solution(NamedTuple):
@@ -57,13 +109,12 @@ class Solution(NamedTuple):
         cones: A factor L, with X = L†L, for each cone of each use.
         reports: Likewise for each report.
         multipliers: The dual variable Λ of each node, before each use and after the last.
-        price: The dual variable of the limit on false reports.
     """
 
     cones: list[list[np.ndarray]]
     reports: list[np.ndarray]
     multipliers: list[Nodes]
-    price: float
+    prices: Prices = Prices()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +124,7 @@ class Chain:
     Attributes:
         start: A factor Ψ, with G = Ψ†Ψ, of each first node.
         targets: For each report, its inputs and its factor F.
-        empty: The empty device's branches, as columns of coordinates in the last node 0.
+        empty: The branches of the silent cases, as columns of coordinates in the last node 0.
         metrics: For each node, a positive M such that Σ tr(G M) never grows in a use; the
             identity if not given.
     """
@@ -99,7 +150,14 @@ class Chain:
             port for cones in self.uses for cone in cones for port in cone.inputs + cone.outputs
         ]
         matrices = [*(matrix for _, matrix in ports), *(target for _, target in self.targets)]
+        matrices += [cone.harm for cones in self.uses for cone in cones]
         return any(np.iscomplexobj(matrix) for matrix in [*matrices, self.empty])
+
+    @cached_property
+    def damage_unit(self) -> float:
+        """The unit in which a solver should count the budget, so that it is about 1."""
+        largest = max((np.abs(cone.harm).max() for use in self.uses for cone in use), default=0)
+        return max(self.goal.budget or 0, 1e-3 * float(largest)) or 1.0
 
     @cached_property
     def allowed(self) -> list[np.ndarray]:
@@ -131,11 +189,13 @@ class Chain:
         """Return the empty device's branches in the coordinates of a report."""
         return dict(inputs)[0] @ self.empty
 
-    def solution(self, factors: Iterator[np.ndarray], nodes: list[Nodes], price: float) -> Solution:
+    def solution(
+        self, factors: Iterator[np.ndarray], nodes: list[Nodes], prices: Prices
+    ) -> Solution:
         """Build a solution from the factors of all cones and then of all :attr:`reports`."""
         cones = [[next(factors) for _ in cones] for cones in self.uses]
         reports = [next(factors) @ each.conj().T if each.size else each.T for each in self.allowed]
-        return Solution(cones, reports, nodes, price)
+        return Solution(cones, reports, nodes, prices)
 
     def rescaled(self, scales: list[Nodes], value: float) -> "Chain":
         """Return the same program for G / (s sᵀ), with the objective divided by ``value``.
@@ -147,12 +207,15 @@ class Chain:
         def convert(ports: list[Port], rows: np.ndarray, columns: Nodes) -> list[Port]:
             return [(node, rows * matrix / columns[node]) for node, matrix in ports]
 
+        def damage(cone: Cone, scale: np.ndarray) -> np.ndarray | None:
+            return None if cone.damage is None else scale * cone.damage * scale.T / value
+
         uses, targets = [], []
         for cones, before, after in zip(self.uses, scales, scales[1:], strict=False):
             rows = [_cone_scale(cone.inputs, before)[:, np.newaxis] for cone in cones]
             uses.append(
                 [
-                    Cone(cone.inputs, convert(cone.outputs, scale, after))
+                    Cone(cone.inputs, convert(cone.outputs, scale, after), damage(cone, scale))
                     for cone, scale in zip(cones, rows, strict=True)
                 ]
             )
@@ -162,13 +225,14 @@ class Chain:
         start = [factor / scale for factor, scale in zip(self.start, scales[0], strict=True)]
         empty = scales[-1][0][:, np.newaxis] * self.empty / np.sqrt(value)
         epsilon = self.goal.epsilon and self.goal.epsilon / value
+        budget = self.goal.budget and self.goal.budget / value
         return replace(
             self,
             start=start,
             uses=uses,
             targets=targets,
             empty=empty,
-            goal=self.goal._replace(epsilon=epsilon),
+            goal=self.goal._replace(epsilon=epsilon, budget=budget),
             metrics=None,
         )
 
@@ -182,7 +246,7 @@ class Chain:
             factor / _cone_scale(inputs, scales[-1])
             for (inputs, _), factor in zip(self.targets, solution.reports, strict=True)
         ]
-        return Solution(cones, reports, [], solution.price)
+        return Solution(cones, reports, [], solution.prices)
 
 
 def _cone_scale(inputs: list[Port], scales: Nodes) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One problem in one of the three programs, with its size checked first."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -15,9 +16,18 @@ from qiskit_ifloc.optimization.programs.branches import (
     branch_program,
     closed_chain,
     cones,
+    damage_effects,
     kraus_entries,
+    with_damage,
 )
-from qiskit_ifloc.optimization.programs.chain import Chain, Goal, Nodes, real_if_possible
+from qiskit_ifloc.optimization.programs.chain import (
+    Chain,
+    Cone,
+    Goal,
+    Nodes,
+    pulled,
+    real_if_possible,
+)
 from qiskit_ifloc.optimization.programs.sizing import MAX_CONES, Shape, Size, checked_size, refuse
 from qiskit_ifloc.optimization.programs.symmetric import Levels, reducible
 
@@ -61,22 +71,23 @@ def formulate(
     """Build a program, or refuse it if it is too large."""
     if method == "auto":
         general = "branch" if device._slots is None else "choi"
-        method = "symmetric" if reducible(device) else general
-    if goal.epsilon and goal.epsilon >= device._empty_survival**uses:
+        method = "symmetric" if reducible(device) and goal.relevance is None else general
+    if goal.epsilon and goal.epsilon >= len(device._silent) * device._empty_survival**uses:
         goal = goal._replace(epsilon=None)  # it cannot bind, and would dwarf a tiny objective
     if method == "symmetric":
         return _symmetric(device, uses, goal)
     if method == "choi":
         return _choi(device, uses, goal)
-    if max(device.modes, device.num_hypotheses) > _MAX_HYPOTHESES:
+    cases = device.num_hypotheses + len(device.decoys)
+    if max(device.modes, cases) > _MAX_HYPOTHESES:
         refuse("a report for each hypothesis, on all the paths", f"{_MAX_HYPOTHESES:,} of either")
     if device._masks:
-        least = Shape(device.modes, [1] * (device.num_hypotheses + 1), device.paths, True, False)
-        checked_size(least, uses)
+        span = device.paths if device.absorbers else 1
+        checked_size(Shape(device.modes, [1] * (cases + 1), span, True, False), uses)
     entries = kraus_entries(device, goal, truncate)
     stacked = np.hstack(entries.columns)
-    counts, span = [each.shape[1] for each in entries.columns], np.linalg.matrix_rank(stacked)
-    shape = Shape(device.modes, counts, int(span), entries.diagonal, np.iscomplexobj(stacked))
+    counts, span = [each.shape[1] for each in entries.columns], int(np.linalg.matrix_rank(stacked))
+    shape = Shape(device.modes, counts, span, entries.diagonal, np.iscomplexobj(stacked))
     size = checked_size(shape, uses)
     return replace(branch_formulation(device, entries, uses, goal, spans), size=size)
 
@@ -93,11 +104,25 @@ def branch_formulation(
     passed = math.sqrt(max(survival(device.kraus(case)) for case in device._cases())) or 1.0
     scales = [max(passed**use, 1e-100) for use in range(uses + 1)]
     norms = [[np.full(sizes[0], s)] for sizes, s in zip(built.chain.sizes, scales, strict=True)]
-    neglected = uses * float(device.priors @ entries.dropped[: device.num_hypotheses])
-    return Formulation("branch", built.chain, norms, scales[-1] ** 2, built, neglected)
+    weights = goal.weights(device.priors)
+    neglected = uses * float(weights @ entries.dropped[: len(weights)])
+    value = max(scales[-1] ** 2 * weights.sum(), _charge(built.chain))
+    return Formulation("branch", built.chain, norms, value, built, neglected)
+
+
+def _charge(chain: Chain) -> float:
+    """What the damage of the first use costs at the least, which may dwarf any success."""
+    return chain.goal.absorption_cost * first_damage(chain)
+
+
+def first_damage(chain: Chain) -> float:
+    """Return the least damage that the first use can do."""
+    return max(0.0, min(float(np.linalg.eigvalsh(cone.harm)[0]) for cone in chain.uses[0]))
 
 
 def _symmetric(device: Device, uses: int, goal: Goal) -> Formulation:
+    if goal.relevance is not None:
+        raise ValueError("Unequal relevance breaks the symmetry: use method='branch'.")
     levels = Levels(device)
     count = levels.count(uses)
     if count > MAX_LEVELS or 2 * count * uses > MAX_CONES:
@@ -109,14 +134,15 @@ def _symmetric(device: Device, uses: int, goal: Goal) -> Formulation:
     # Guessing alone earns a share of the background.
     guessing = (1.0 if goal.epsilon is None else goal.epsilon) * levels.shares(uses)[0]
     value = max(levels.typical_value(uses), guessing * norms[-1][0][0] ** 2, 1e-200)
-    return Formulation("symmetric", levels.program(uses, goal), norms, value)
+    chain = levels.program(uses, goal)
+    return Formulation("symmetric", chain, norms, max(value, _charge(chain)))
 
 
 def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
     entries = device.modes * device.output_modes
-    matrices = device.num_hypotheses + 1
+    matrices = device.num_hypotheses + len(device.decoys) + 1
     digits = 2 * uses * math.log10(entries) + math.log10(matrices)
-    if digits > math.log10(MAX_CHOI_ENTRIES) or device.num_hypotheses > 64:
+    if digits > math.log10(MAX_CHOI_ENTRIES) or matrices > 65:
         raise ValueError(
             f"The Choi program is too large: {matrices:,} matrices of side {entries}^{uses}, where "
             f"the limits are 65 and {MAX_CHOI_ENTRIES:,} entries in all, so use fewer uses or "
@@ -125,6 +151,28 @@ def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
     final = [real_if_possible(device._comb_vectors(case, uses)) for case in device._cases()]
     identities = (np.eye(entries ** (use + 1)) for use in range(uses))
     stages = [cones(each, device.modes, device.output_modes) for each in identities]
+    if goal.minds_damage:
+        stages = _damaged_slots(device, stages, final)
     chain = closed_chain(device, stages, final, goal)
     built = Branches(chain, [], [], np.ones(device.output_modes))
     return Formulation("choi", chain, [[np.ones(sizes[0])] for sizes in chain.sizes], 1.0, built)
+
+
+def _damaged_slots(
+    device: Device, stages: list[list[Cone]], final: list[np.ndarray]
+) -> list[list[Cone]]:
+    if device._slots is None:
+        effects, cases = damage_effects(device), device.hypotheses
+        held = (
+            [real_if_possible(device._comb_vectors(h, n)) for h in cases]
+            for n in itertools.count(1)
+        )
+        before = itertools.chain([[np.ones((1, 1))] * len(cases)], held)
+        return [with_damage(stage, effects, next(before)) for stage in stages]
+    # A comb tells only what is left in the end. All that entered and is not left counts.
+    pairs = zip(device.priors, final, strict=False)
+    left = np.sum([prior * own @ own.conj().T for prior, own in pairs], axis=0)
+    (first,), *_ = stages
+    stages = [[first._replace(damage=np.eye(first.size))], *stages[1:]]
+    (last,) = stages[-1]
+    return [*stages[:-1], [last._replace(damage=last.harm - pulled(last.outputs, [left]))]]

@@ -42,6 +42,7 @@ class Levels:
         self.paths, self.absorbers = alike.paths, alike.absorbers
         self.top = min(alike.absorbers, alike.paths - alike.absorbers)
         self._contrast = real_if_possible(1 - alike.absorber_amplitude)
+        self._absorbing = alike.absorbing
         self._passed = float(np.sqrt(alike.transmissivity))
         rail = alike.rail_transmissivity
         self._rail = None if rail is None else np.sqrt(rail)
@@ -67,9 +68,11 @@ class Levels:
         """The lower levels of the paths' cones, after so many uses."""
         return range(min(self.count(uses), (self.paths + 1) // 2))
 
-    def cones(self, uses: int) -> list[Cone]:
+    def cones(self, uses: int, damage: bool) -> list[Cone]:
         """The cones of the next use: the paths' by level, and then the rail's."""
         found = [self._path_cone(level, uses) for level in self.path_levels(uses)]
+        if not damage:
+            found = [cone._replace(damage=None) for cone in found]
         if self._rail is not None:
             keep = self.coordinates(uses)[:, : len(self.coordinates(uses + 1))]
             for node, matrix in enumerate([keep, *[np.ones((1, 1))] * (self.count(uses) - 1)]):
@@ -80,15 +83,19 @@ class Levels:
         v = self.overlap(level)
         if level == 0:
             # The mean absorber vector is e + δ, and e itself is left alone.
-            action = np.eye(3) - self._contrast * np.outer([v[0], v[0], v[1]], [0, v[0], v[1]])
+            meeting = np.array([v[0], v[0], v[1]])
+            action = np.eye(3) - self._contrast * np.outer(meeting, [0, v[0], v[1]])
             lower, width = self.coordinates(uses), len(self.coordinates(uses + 1))
         else:
-            action, lower, width = np.eye(2) - self._contrast * np.outer(v, v), np.ones((1, 1)), 1
+            meeting, lower, width = v, np.ones((1, 1)), 1
+            action = np.eye(2) - self._contrast * np.outer(v, v)
         has_upper = level + 1 < self.count(uses)
         passed = self._passed * np.vstack([lower @ action[:-1], action[-1:][:has_upper]])
         inputs = list(enumerate(selections([len(lower), *[1] * has_upper]), level))
         outputs: list[Port] = [(level, passed[:, :width]), (level + 1, passed[:, -1:])]
-        return Cone(inputs, outputs[: 1 + (level < self.top)])
+        met = np.append(lower @ meeting[:-1], meeting[-1:][:has_upper])
+        damage = self._absorbing * np.outer(met, met.conj())
+        return Cone(inputs, outputs[: 1 + (level < self.top)], damage)
 
     def shares(self, uses: int) -> np.ndarray:
         """The share of each reachable level in the space of subsets, without any binomial."""
@@ -99,7 +106,7 @@ class Levels:
 
     def program(self, uses: int, goal: Goal) -> Chain:
         """Build the chain. Once every level is reached, all uses share their cones."""
-        distinct = [self.cones(use) for use in range(min(uses, self.top + 3))]
+        distinct = [self.cones(use, goal.minds_damage) for use in range(min(uses, self.top + 3))]
         stages = distinct + distinct[-1:] * (uses - len(distinct))
         last, roots = self.coordinates(uses), np.sqrt(self.shares(uses))
         target = np.concatenate([roots[0] * last.sum(axis=1), roots[1:]])[:, np.newaxis]

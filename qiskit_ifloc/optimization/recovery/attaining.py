@@ -10,11 +10,12 @@ import numpy as np
 from qiskit_ifloc.model import Angles, Device, Evaluation, Strategy, evaluate
 from qiskit_ifloc.optimization.programs.chain import Goal, Solution
 from qiskit_ifloc.optimization.programs.formulation import Formulation, formulate
-from qiskit_ifloc.optimization.recovery.dense import dense_qubits, recover, score
+from qiskit_ifloc.optimization.recovery.dense import dense_qubits, merit, recover, score
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
 from qiskit_ifloc.optimization.recovery.lifting import strategy_entries, symmetric_strategy
 from qiskit_ifloc.optimization.solving.bracketing import Attempt
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
+from qiskit_ifloc.optimization.solving.feasibility import realize
 
 _EAGER_ENTRIES = 20_000
 """A symmetric strategy this small is built at once; a larger one when it is asked for."""
@@ -26,8 +27,10 @@ _THRIFT = 5e-10
 class Attained(NamedTuple):
     """Exact rates, with their strategy, or else the angles or the factors to build it from."""
 
+    score: float
     success: float
     false_report: float
+    absorbed: float
     strategy: Strategy | None = None
     factors: Sequence[Sequence[np.ndarray]] = ()
     angles: Angles | None = None
@@ -50,17 +53,29 @@ def attain(
         angles = layered_angles(device, primal.unscaled(), goal, (least, _thrifty(primal)), shorter)
         most = _qubits_where_dense_is_shorter(device, angles)
         dense = _exact(device, program, primal, goal) if device.modes <= 2**most else None
-        if dense is None or dense_qubits(dense.strategy) > most or score(dense, goal) < least:
-            return _layered(device, angles)
-        return Attained(dense.success, dense.false_report, dense.strategy, angles=angles)
+        if dense is None or dense_qubits(dense.strategy) > most or merit(dense, goal) < (0, least):
+            return _layered(device, angles, goal)
+        return _measured(dense, goal)._replace(angles=angles)
     exact = _exact(device, program, primal, goal)
     if exact is None:
         solution = primal.unscaled()
-        success, false_report = (primal.value * rate for rate in primal.realized[1:3])
-        return Attained(success, false_report, factors=[*solution.cones, solution.reports])
+        rates = symmetric_rates(device, solution, goal)
+        return Attained(goal.score(*rates), *rates, factors=[*solution.cones, solution.reports])
     if program.neglected and program.chain.goal.epsilon:
         exact = _with_room(device, program, exact, solver, tolerance)
-    return Attained(exact.success, exact.false_report, exact.strategy)
+    return _measured(exact, goal)
+
+
+def _measured(exact: Evaluation, goal: Goal) -> Attained:
+    rates = exact.success, exact.false_report, exact.absorbed
+    return Attained(score(exact, goal), *rates, exact.strategy)
+
+
+def symmetric_rates(device: Device, solution: Solution, goal: Goal) -> tuple[float, float, float]:
+    """Return the exact success, false reports and damage of a symmetric solution."""
+    program = formulate(device, len(solution.cones), goal._replace(budget=1.0), "symmetric")
+    chain = program.chain.rescaled(program.norms, 1.0)
+    return realize(chain, program.chain.scaled(solution, program.norms)).rates
 
 
 def layered_strategy(device: Device, angles: Angles) -> Strategy:
@@ -79,11 +94,12 @@ def _shorter(
     return best.unscaled(), best.lower
 
 
-def _layered(device: Device, angles: Angles) -> Attained:
+def _layered(device: Device, angles: Angles, goal: Goal) -> Attained:
     if device.paths * angles.uses > _EAGER_ENTRIES:
-        return Attained(*layered_rates(device, angles), angles=angles)
+        rates = layered_rates(device, angles)
+        return Attained(goal.score(*rates), *rates, angles=angles)
     exact = evaluate(layered_strategy(device, angles), device)
-    return Attained(exact.success, exact.false_report, angles=angles)
+    return _measured(exact, goal)._replace(strategy=None, angles=angles)
 
 
 def _qubits_where_dense_is_shorter(device: Device, angles: Angles) -> int:
@@ -123,7 +139,7 @@ def _with_room(
         primal, _, _ = solve_program(device, smaller, solver, tolerance)
         exact = _exact(device, smaller, primal, goal)
         assert exact is not None and goal.epsilon and tighter.epsilon
-        best = max(best, exact, key=lambda each: score(each, goal))
+        best = max(best, exact, key=lambda each: merit(each, goal))
         spare = goal.epsilon - exact.false_report
         if spare < 1e-3 * goal.epsilon:
             break

@@ -41,14 +41,24 @@ def recover(
     for candidate in _leanest_first(chain, solution):
         strategy = _strategy(device, chain, phases, candidate)
         tried.append(_within_epsilon(evaluate(strategy, device), goal))
-        if score(tried[-1], goal) >= least:
+        if merit(tried[-1], goal) >= (0, least):
             return tried[-1]
-    return max(tried, key=lambda exact: score(exact, goal))
+    # A good strategy that overspends a little tells the caller by how much to aim lower.
+    price = 2 * solution.prices.under(goal).damage
+    return max(tried, key=lambda exact: score(exact, goal) - price * goal.overspent(exact.absorbed))
 
 
 def score(exact: Evaluation, goal: Goal) -> float:
     """Return the objective's value."""
-    return goal.score(exact.success, exact.false_report)
+    weights = goal.weights(exact.device.priors)
+    weighted = float(weights @ exact._shares["success"][: len(weights)])
+    success = exact.success if goal.relevance is None else weighted
+    return goal.score(success, exact.false_report, exact.absorbed)
+
+
+def merit(exact: Evaluation, goal: Goal) -> tuple[float, float]:
+    """Rank strategies: keeping to the budget comes before the score."""
+    return -goal.overspent(exact.absorbed), score(exact, goal)
 
 
 def _leanest_first(chain: Chain, solution: Solution) -> Iterator[Solution]:
@@ -97,7 +107,8 @@ def _packed(device: Device, ranks: list[int], arriving: int) -> _Layout:
 
 def _layouts(device: Device, solution: Solution) -> list[_Layout]:
     """Lay out every use plainly, or packed if that takes fewer qubits."""
-    can_pack = device.reference_rail and all(len(each) == device.modes for each in solution.cones)
+    by_mode = all(len(each) == device.modes for each in solution.cones)
+    can_pack = device.reference_rail and device.paths > 1 and by_mode
     options = []
     for lay_out in (_plain, _packed)[: 1 + can_pack]:
         layouts, arriving = [], 1

@@ -13,7 +13,7 @@ from qiskit_ifloc.model import Angles, Device
 from qiskit_ifloc.model.devices.structure import Symmetry
 from qiskit_ifloc.optimization.programs.chain import Goal, Solution
 from qiskit_ifloc.optimization.programs.symmetric import Levels
-from qiskit_ifloc.optimization.recovery.polishing import polished
+from qiskit_ifloc.optimization.recovery.polishing import on_budget, polished
 from qiskit_ifloc.optimization.recovery.settings import settings
 from qiskit_ifloc.optimization.recovery.vectors import Mixes, Reduced
 from qiskit_ifloc.optimization.solving.feasibility import procrustes
@@ -48,23 +48,40 @@ def layered_angles(
     ``bounds`` are the value that is enough, and the value past which polishing is not worth it.
     """
     alike, levels, uses = _symmetry(device), Levels(device), len(solution.cones)
-    (least, aim), tried = bounds, []
+    least, aim = bounds
+    tried: list[_Tried] = []
     for layers in _layerings(alike, goal):
         model = Reduced(alike, uses, goal, layers)
         starts: Iterator[Mixes] = iter([_aimed(model, levels, solution)])
         if shorter is not None and layers == (_E, _P) and uses >= _LONG and _rail_is_good(alike):
             starts = _then_idle_starts(starts, device, uses, goal, shorter)
         for mixes in starts:
-            if model.value(mixes) < aim:
-                mixes = polished(model, mixes, least / model.unit, _POLISHING_STEPS)
-            tried.append((model.value(mixes), model, mixes))
-            if tried[-1][0] >= least:
-                return settings(model, mixes, alike.rail_lead)
-    return settings(*max(tried, key=lambda each: each[0])[1:], alike.rail_lead)
+            tried.append(_improved(model, mixes, solution.prices.under(goal).damage, least, aim))
+            if tried[-1].merit >= (0, least):
+                return settings(model, tried[-1].mixes, alike.rail_lead)
+    return settings(*max(tried, key=lambda each: each.merit)[1:], alike.rail_lead)
 
 
-def layered_rates(device: Device, angles: Angles) -> tuple[float, float]:
-    """Return the exact success and false reports of the optimizer's angles, at any size."""
+class _Tried(NamedTuple):
+    merit: tuple[float, float]
+    model: Reduced
+    mixes: Mixes
+
+
+def _improved(model: Reduced, mixes: Mixes, price: float, least: float, aim: float) -> _Tried:
+    def rated(mixes: Mixes) -> _Tried:
+        spent = [] if model.goal.budget is None else [on_budget(model, mixes, price)]
+        options = [_Tried((-model.overspent(m), model.value(m)), model, m) for m in (mixes, *spent)]
+        return max(options, key=lambda each: each.merit)
+
+    if (first := rated(mixes)).merit >= (0, aim):
+        return first
+    second = rated(polished(model, mixes, price, least, _POLISHING_STEPS))
+    return max(first, second, key=lambda each: each.merit)
+
+
+def layered_rates(device: Device, angles: Angles) -> tuple[float, float, float]:
+    """Return the exact success, false reports and damage of the optimizer's angles, at any size."""
     alike = _symmetry(device)
     model = Reduced(alike, angles.uses, Goal(), angles.layers, alike.rail_lead)
     mixes = angles._mixes()
@@ -115,11 +132,14 @@ def _then_idle_starts(
     while high - low > 1 + uses // 64:
         fewer = (low + high) // 2
         waiting = max((alike.rail_transmissivity or 0) ** (uses - fewer), 1e-300)
-        relaxed = goal._replace(epsilon=goal.epsilon and min(goal.epsilon / waiting, 1.0))
+        epsilon, budget = (
+            each and min(each / waiting, 1.0) for each in (goal.epsilon, goal.budget)
+        )
+        relaxed = goal._replace(epsilon=epsilon, budget=budget)
         solution, value = shorter(fewer, relaxed)
         model = Reduced(alike, fewer, relaxed, (_E, _P))
         (bright, dark), *rest = mixes = _aimed(model, Levels(device), solution)
-        if model.value(mixes) < value * (1 - 1e-5):
+        if model.value(mixes) < value - 1e-5 * abs(value):
             high = fewer
             continue
         low = fewer

@@ -90,7 +90,7 @@ def lift(device: Device, solution: Solution, coordinates: list[np.ndarray]) -> S
         subsets.report(subset, solution.reports[0], uses) @ inverses[-1]
         for subset in range(subsets.count)
     ]
-    return Solution(cones, reports, [], solution.price)
+    return Solution(cones, reports, [], solution.prices)
 
 
 def symmetric_strategy(device: Device, solution: Solution, goal: Goal, least: float) -> Evaluation:

@@ -14,16 +14,22 @@ from qiskit_ifloc.optimization.recovery.vectors import Mixes, Reduced
 Gains = list[tuple[np.ndarray, np.ndarray]]
 """For each use, the turn to make, and how to correct it for a change in the state."""
 
+_CORRECTIONS = 40
+
 
 @np.errstate(over="ignore", invalid="ignore")  # a plan that overflows is rejected, and damped
-def polished(model: Reduced, mixes: Mixes, least: float, steps: int) -> Mixes:
-    """Climb until nothing more is gained, or until it is clear that ``least`` is out of reach."""
-    chain = _RealChain(model)
-    turns = np.array([chain.real(scipy.linalg.block_diag(b, b, d)) for b, d in mixes])
-    turns, states, value = chain.follow(turns)
+def polished(model: Reduced, mixes: Mixes, price: float, least: float, steps: int) -> Mixes:
+    """Climb until nothing more is gained, or until it is clear that ``least`` is out of reach.
+
+    A budget is not kept here. Its ``price`` is charged for damage, and that leads close to it.
+    """
+    chain = _RealChain(model, model.goal.absorption_cost + price)
+    least = (least - price * (model.goal.budget or 0)) / model.unit
+    turns, states, value = chain.follow(chain.turns(mixes))
+    size = abs(value) + chain.fined(states)
     damping, history = 1e-3, [value]
     for _ in range(steps):
-        gains, promised = chain.plan(turns, states, damping * abs(value))
+        gains, promised = chain.plan(turns, states, damping * max(abs(value), size))
         trial = chain.follow(turns, states, gains)
         if trial[2] > value:
             damping *= 0.2 if trial[2] - value > promised / 2 else 1
@@ -31,8 +37,30 @@ def polished(model: Reduced, mixes: Mixes, least: float, steps: int) -> Mixes:
         else:
             damping *= 8
         history.append(value)
-        if promised < 1e-14 * abs(value) or _stalled(history, least):
+        if promised < 1e-14 * max(abs(value), size) or _stalled(history, least):
             break
+    return [chain.mix(turn) for turn in turns]
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def on_budget(model: Reduced, mixes: Mixes, price: float) -> Mixes:
+    """Change the mixes as little as it takes to spend the budget exactly, if that pays or is due.
+
+    Near an optimum the price is the rate of exchange in every direction, so the steepest serves.
+    """
+    budget, chain = (model.goal.budget or 0) * (1 - 1e-13), _RealChain(model, 1.0)
+    turns, states, _ = chain.follow(chain.turns(mixes))
+    for _ in range(_CORRECTIONS):
+        excess = chain.fined(states) * model.unit - budget
+        if -max(1e-13 * budget, 1e-13 * model.unit / max(price, 1e-300)) <= excess <= 0:
+            break
+        slopes = chain.fine_slopes(turns, states)
+        step = (
+            -(excess + 1e-14 * budget) / model.unit * slopes / (np.vdot(slopes, slopes) or np.inf)
+        )
+        step /= max(1, 5 * np.abs(step).max())
+        still = np.zeros((step.shape[1], states.shape[1]))
+        turns, states, _ = chain.follow(turns, states, [(each, still) for each in step])
     return [chain.mix(turn) for turn in turns]
 
 
@@ -46,10 +74,13 @@ def _stalled(history: list[float], least: float) -> bool:
 class _RealChain:
     """The reduced model in real coordinates, where a mix is a rotation and a use is a matrix."""
 
-    def __init__(self, model: Reduced) -> None:
+    def __init__(self, model: Reduced, fine: float) -> None:
         self._model, self._layers = model, len(model.layers)
         by_layer = np.einsum("lij,lm->iljm", model.actions, np.eye(self._layers))
         self._use = self.real(by_layer.reshape(3 * self._layers, -1))
+        self._fines = fine * model.exposure / model.unit
+        self._meeting = self.real(model.meeting)
+        self._harm = 2 * self._meeting.T @ self._meeting
         every = np.ones(self._layers, dtype=bool)
         self._generators = np.array(
             [
@@ -76,6 +107,22 @@ class _RealChain:
         half = 3 * self._layers
         return rows[:half] + 1j * rows[half:] if self._model.is_complex else rows
 
+    def turns(self, mixes: Mixes) -> np.ndarray:
+        return np.array([self.real(scipy.linalg.block_diag(b, b, d)) for b, d in mixes])
+
+    def fined(self, states: np.ndarray) -> float:
+        """Return what the damage costs."""
+        return float(self._fines @ ((states @ self._meeting.T) ** 2).sum(axis=1))
+
+    def fine_slopes(self, turns: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """Return the gradient of that cost by the turn before each use."""
+        slope, rows = np.zeros(states.shape[1]), []
+        for turn, state, fine in zip(turns[::-1], states[::-1], self._fines[::-1], strict=True):
+            slope = slope @ self._use + fine * self._harm @ state
+            rows.append(self._generators @ state @ slope)
+            slope = slope @ turn
+        return np.array(rows[::-1])
+
     def mix(self, turn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         blocks = self._joined(turn)[:, : 3 * self._layers].reshape(3, self._layers, 3, -1)
         return blocks[0, :, 0], blocks[2, :, 2]
@@ -99,15 +146,16 @@ class _RealChain:
                 turn[:] = np.linalg.solve(identity - half, turn + half @ turn)
             states[use] = turn @ state
             state = self._use @ states[use]
-        return turns, states, self._worth(state)[0]
+        return turns, states, self._worth(state)[0] - self.fined(states)
 
     def plan(self, turns: np.ndarray, states: np.ndarray, damping: float) -> tuple[Gains, float]:
         """Return the best turns by the quadratic model, and the gain that it promises."""
         slope, curve = self._expansion(self._use @ states[-1])
         gains, promised = [], 0.0
         onward = self._use
-        for turn, state in zip(turns[::-1], states[::-1], strict=True):
-            slope, curve = slope @ onward, onward.T @ curve @ onward
+        for turn, state, fine in zip(turns[::-1], states[::-1], self._fines[::-1], strict=True):
+            slope = slope @ onward - fine * self._harm @ state
+            curve = onward.T @ curve @ onward - fine * self._harm
             moves = self._generators @ state
             mixed = moves @ curve + slope @ self._generators
             own, push = mixed @ moves.T, moves @ slope

@@ -90,8 +90,8 @@ def _change(chain: Chain, stages: Stages) -> list[np.ndarray] | None:
 
 
 def _effects(chain: Chain, stages: Stages) -> np.ndarray:
-    """Return what each unknown does to the balance of each node, and to the two rates."""
-    sizes = [size for each in chain.sizes for size in each] + [1, 1]
+    """Return what each unknown does to the balance of each node, and to the rates."""
+    sizes = [size for each in chain.sizes for size in each] + [1, 1, 1]
     starts = np.cumsum([0, *(size**2 for size in sizes)])
     columns = []
 
@@ -111,6 +111,8 @@ def _effects(chain: Chain, stages: Stages) -> np.ndarray:
     for use, (cones, factors) in enumerate(zip(chain.uses, stages, strict=False)):
         for cone, factor in zip(cones, factors, strict=True):
             add(factor, ends(use, 1, cone.inputs) + ends(use + 1, -1, cone.outputs))
+            basis, seen = hermitian_basis(len(factor), chain.is_complex), factor @ cone.harm
+            columns[-1][:, -1] = np.einsum("bij,jk,ik->b", basis, seen, factor.conj()).real
     for (inputs, target), factor in zip(chain.targets, stages[-1], strict=False):
         rates = [(last + 1, 1, column[:, np.newaxis]) for column in target.T]
         rates += [(last + 2, 1, column[:, np.newaxis]) for column in chain.empty.T]

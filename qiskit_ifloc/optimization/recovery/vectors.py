@@ -28,7 +28,7 @@ class Reduced:
     def __init__(
         self, alike: Symmetry, uses: int, goal: Goal, layers: Sequence[str], lead: float = 0.0
     ) -> None:
-        self.layers, self._cost = tuple(layers), goal.cost
+        self.layers, self.goal, self._cost = tuple(layers), goal, goal.cost
         self.overlap = np.sqrt([1 / alike.paths, 1 - 1 / alike.paths])
         rail = (alike.rail_transmissivity or 0.0) * ("parked" in layers)
         best = max(alike.transmissivity, rail)
@@ -44,6 +44,10 @@ class Reduced:
         # One layer has no angles, so only its phases are left to choose.
         self.is_complex = np.iscomplexobj(self.actions) or len(layers) == 1
         self.lit = np.array([kind != "hidden" for kind in layers])
+        self.exposure = alike.absorbing * best ** np.arange(uses)
+        """The damage that each use does to a unit of light on the absorber."""
+        self.meeting = np.kron(v, np.eye(len(layers)))[np.array(layers) == "exposed"]
+        """Maps a flattened state to the light on the absorber, in each exposed layer."""
 
     @property
     def start(self) -> np.ndarray:
@@ -51,8 +55,7 @@ class Reduced:
 
     def advanced(self, state: np.ndarray, bright: np.ndarray, dark: np.ndarray) -> np.ndarray:
         """Mix the layers, and use the device."""
-        mixed = np.vstack([state[:2] @ bright.T, dark @ state[2]])
-        return np.einsum("lij,jl->il", self.actions, mixed)
+        return np.einsum("lij,jl->il", self.actions, _mixed(state, bright, dark))
 
     def final(self, mixes: Mixes) -> np.ndarray:
         state = self.start
@@ -60,15 +63,28 @@ class Reduced:
             state = self.advanced(state, bright, dark)
         return state
 
+    def damage(self, mixes: Mixes) -> float:
+        """Return the chance of an absorption."""
+        state, total = self.start, 0.0
+        for exposure, (bright, dark) in zip(self.exposure, mixes, strict=False):
+            met = self.meeting @ _mixed(state, bright, dark).ravel()
+            total += exposure * np.vdot(met, met).real
+            state = self.advanced(state, bright, dark)
+        return float(total)
+
     def value(self, mixes: Mixes) -> float:
         """Return the objective, as a probability."""
-        return self.worth(self.final(mixes))[0] * self.unit
+        cost = self.goal.absorption_cost
+        return self.worth(self.final(mixes))[0] * self.unit - (cost and cost * self.damage(mixes))
 
-    def rates(self, mixes: Mixes) -> tuple[float, float]:
-        """Return the success and the false reports of some mixes that end with the detectors'."""
+    def overspent(self, mixes: Mixes) -> float:
+        return 0.0 if self.goal.budget is None else self.goal.overspent(self.damage(mixes))
+
+    def rates(self, mixes: Mixes) -> tuple[float, float, float]:
+        """Return the success, false reports and damage of mixes that end with the detectors'."""
         (e, m, b), (bright, dark) = self.final(mixes[:-1]), mixes[-1]
-        found = self.overlap @ [bright[0] @ m, dark[0] @ b]
-        return float(abs(found) ** 2 * self.unit), float(abs(bright[0] @ e) ** 2 * self.unit)
+        reports = np.abs([self.overlap @ [bright[0] @ m, dark[0] @ b], bright[0] @ e]) ** 2
+        return float(reports[0] * self.unit), float(reports[1] * self.unit), self.damage(mixes)
 
     def worth(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the objective under the best last measurement, and its gradient."""
@@ -118,6 +134,10 @@ class Reduced:
         cos, sin, (bright, dark) = np.cos(turn), np.sin(turn), self.overlap
         amplitude = dark * b + bright * (z * cos + p * sin)
         return 2 * (amplitude * bright * (p * cos - z * sin) - self._cost * e**2 * sin * cos)
+
+
+def _mixed(state: np.ndarray, bright: np.ndarray, dark: np.ndarray) -> np.ndarray:
+    return np.vstack([state[:2] @ bright.T, dark @ state[2]])
 
 
 def _parts(state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, complex]:

@@ -48,7 +48,10 @@ class Attempt(NamedTuple):
 
     @property
     def lower(self) -> float:
-        return self.value * self.chain.goal.score(self.realized.success, self.realized.false_report)
+        """The score, less what it would cost at worst to give back any damage past the budget."""
+        goal, found = self.chain.goal, self.realized
+        owed = 2 * found.solution.prices.under(goal).damage * goal.overspent(found.absorbed)
+        return self.value * (goal.score(*found.rates) - owed)
 
     def unscaled(self) -> Solution:
         """Return the feasible factors in the original coordinates."""
@@ -84,7 +87,9 @@ def bracket(
             continue
         primal, dual = max(attempts, key=_by_lower), min(attempts, key=lambda each: each.upper)
         # A small optimum needs as many significant digits as a large one.
-        if dual.upper - primal.lower <= tolerance * min(margin, max(10 * dual.upper, value / 100)):
+        if dual.upper - primal.lower <= tolerance * min(
+            margin, max(10 * abs(dual.upper), value / 100)
+        ):
             break
     if not attempts:
         raise RuntimeError(f"No solver gave an answer: {' '.join(failures)}")
@@ -106,14 +111,14 @@ def _attempt(
             [value * matrix / np.outer(norm, norm) for matrix, norm in zip(*stage, strict=True)]
             for stage in zip(found, norms, strict=True)
         ]
-        upper, feasible = upper_bound(chain, unscaled, solution.price)
+        upper, feasible = upper_bound(chain, unscaled, solution.prices)
         return upper + (0 if chain.metrics else _rounding(feasible, norms)), feasible
 
     # Repairing in the rescaled program first spares small variables, but over many uses its
     # shifts can snowball, which in the original program they cannot.
     candidates = [solution.multipliers]
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-        rough, repaired = upper_bound(scaled, solution.multipliers, solution.price)
+        rough, repaired = upper_bound(scaled, solution.multipliers, solution.prices)
         if abs(rough) < _SNOWBALLED:
             candidates.append(repaired)
     upper, multipliers = min(map(bound, candidates), key=lambda pair: pair[0])
@@ -130,7 +135,7 @@ def _rounding(multipliers: list[Nodes], norms: list[Nodes]) -> float:
 
 def _measured_scales(attempt: Attempt, floor: float) -> tuple[list[Nodes], float]:
     """Return scales at which each node and its multiplier are about equally large."""
-    value = max(attempt.lower, attempt.value * 1e-4)
+    value = max(abs(attempt.lower), attempt.value * 1e-4)
 
     def balanced(node: np.ndarray, old: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
         norm = old * np.hypot(np.linalg.norm(node, axis=0), floor)

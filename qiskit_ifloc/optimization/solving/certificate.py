@@ -8,7 +8,7 @@ import numpy as np
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.optimization.programs.branches import Span
-from qiskit_ifloc.optimization.programs.chain import Goal
+from qiskit_ifloc.optimization.programs.chain import Goal, Prices
 from qiskit_ifloc.optimization.programs.formulation import formulate
 from qiskit_ifloc.optimization.solving.duality import upper_bound
 
@@ -21,7 +21,7 @@ class Certificate(Value):
     truncate: float
     spans: Sequence[Span]
     multipliers: Sequence[Sequence[np.ndarray]]
-    price: float
+    prices: Prices
 
     def bound(self, device: Device, uses: int, goal: Goal) -> float:
         """Rebuild the program from the device, and return what these variables prove about it."""
@@ -32,4 +32,5 @@ class Certificate(Value):
         shapes = [[(size, size) for size in sizes] for sizes in program.chain.sizes]
         if [[matrix.shape for matrix in nodes] for nodes in multipliers] != shapes:
             raise ValueError("The certificate does not belong to this device: solve it again.")
-        return min(1.0, upper_bound(program.chain, multipliers, self.price)[0] + program.neglected)
+        bound = upper_bound(program.chain, multipliers, self.prices)[0] + program.neglected
+        return min(goal.most(device), bound)

@@ -17,21 +17,20 @@ import scipy.sparse
 
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.optimization.programs.chain import (
-    Goal,
+    Chain,
+    Prices,
     Solution,
     null_space,
-    real_if_possible,
     root,
 )
 from qiskit_ifloc.optimization.solving import solvers
 
 
-def solve_choi(device: Device, uses: int, goal: Goal, solver: str, tolerance: float) -> Solution:
+def solve_choi(device: Device, chain: Chain, solver: str, tolerance: float) -> Solution:
     """Solve the program once. Operators act on B_K A_K … B_1 A_1, outputs before inputs."""
-    vectors = [real_if_possible(device._comb_vectors(case, uses)) for case in device._cases()]
-    combs = [each @ each.conj().T for each in vectors]
-    is_complex = any(np.iscomplexobj(comb) for comb in combs)
-    inputs, outputs, side = device.modes, device.output_modes, len(combs[0])
+    uses, goal = len(chain.uses), chain.goal
+    is_complex, empty = chain.is_complex, chain.empty
+    inputs, outputs, side = device.modes, device.output_modes, len(empty)
 
     constraints: list[cp.Constraint] = []
 
@@ -55,34 +54,48 @@ def solve_choi(device: Device, uses: int, goal: Goal, solver: str, tolerance: fl
         received = cp.kron(np.eye(outputs), causal[-1])
 
     # With ε = 0, each element lives on the null face of the empty device.
-    face = null_space(vectors[-1].conj().T) if goal.epsilon == 0 else np.eye(side)
+    face = null_space(empty.conj().T) if goal.epsilon == 0 else np.eye(side)
     face = scipy.sparse.csr_array(np.where(np.abs(face) > 1e-15, face, 0))
     elements = [
         face @ positive(face.shape[1]) @ face.conj().T if face.shape[1] else 0 * received
         for _ in device.hypotheses
     ]
-    normalizations.append(received - cp.sum(elements) >> 0)
+    # cvxpy reads a complex inequality's dual from half of its real form, which need not be enough.
+    rest = received - cp.sum(elements)
+    if is_complex:
+        rest = cp.bmat([[cp.real(rest), -cp.imag(rest)], [cp.imag(rest), cp.real(rest)]])
+    normalizations.append(rest >> 0)
 
-    terms = zip(device.priors, elements, combs, strict=False)
-    objective = cp.sum([prior * pairing(element, comb) for prior, element, comb in terms])
-    limits = []
+    terms = zip(elements, chain.targets, strict=True)
+    objective = cp.sum([pairing(element, own @ own.conj().T) for element, (_, own) in terms])
+    limits, budgets = [], []
     if device.has_empty and goal.epsilon != 0:
-        false_report = pairing(cp.sum(elements), combs[-1])
+        false_report = pairing(cp.sum(elements), empty @ empty.conj().T)
         objective -= goal.cost * false_report
         limits = [] if goal.epsilon is None else [false_report <= goal.epsilon]
+    if goal.minds_damage:
+        slots = zip(causal, chain.uses, strict=True)
+        damage = cp.sum([pairing(matrix, cone.harm) for matrix, (cone,) in slots])
+        objective -= goal.absorption_cost * damage
+        budgets = [] if goal.budget is None else [damage <= goal.budget]
 
-    problem = cp.Problem(cp.Maximize(objective), constraints + normalizations + limits)
+    problem = cp.Problem(cp.Maximize(objective), constraints + normalizations + limits + budgets)
     solvers.solve(problem, solver, tolerance)
-    price = float(limits[0].dual_value) if limits else 0.0
+    prices = Prices(*(float(each[0].dual_value) if each else 0.0 for each in (limits, budgets)))
     causal_values = [np.asarray(matrix.value) for matrix in causal]
     grams = [np.ones((1, 1)), *(np.kron(np.eye(outputs), matrix) for matrix in causal_values)]
-    worth = float(objective.value) - price * (goal.epsilon or 0)
-    multipliers = [
-        [_rescaled(np.atleast_2d(constraint.dual_value), gram, worth)]
-        for constraint, gram in zip(normalizations, grams, strict=True)
+    # What is still to be gained before each use, and after the last.
+    fines = [
+        (goal.absorption_cost + prices.damage) * np.vdot(cone.harm, matrix).real
+        for matrix, (cone,) in zip(causal_values, chain.uses, strict=True)
     ]
+    spent = prices.false_report * (goal.epsilon or 0) + prices.damage * (goal.budget or 0)
+    worths = float(objective.value) - spent + np.cumsum([0, *fines])
+    duals = [np.atleast_2d(constraint.dual_value) for constraint in normalizations]
+    duals[-1] = solvers.folded(duals[-1]) if is_complex else duals[-1]
+    multipliers = [[_rescaled(*each)] for each in zip(duals, grams, worths, strict=True)]
     reports = [root(element.value) for element in elements]
-    return Solution([[root(matrix)] for matrix in causal_values], reports, multipliers, price)
+    return Solution([[root(matrix)] for matrix in causal_values], reports, multipliers, prices)
 
 
 def _rescaled(multiplier: np.ndarray, gram: np.ndarray, worth: float) -> np.ndarray:

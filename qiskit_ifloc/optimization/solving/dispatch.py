@@ -92,7 +92,7 @@ def _solve_chain(chain: Chain, solver: str, accuracy: float) -> Solution:
 def _solve_choi(device: Device, chain: Chain, solver: str, accuracy: float) -> Solution:
     from qiskit_ifloc.optimization.solving.choi import solve_choi
 
-    work = partial(solve_choi, device, len(chain.uses), chain.goal, solver, accuracy)
+    work = partial(solve_choi, device, chain, solver, accuracy)
     return _apart(work) if chain.sizes[-1][0] > _WIDE_CHOI else work()
 
 

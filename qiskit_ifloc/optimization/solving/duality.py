@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, pulled
+from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, Prices, pulled
 
 
-def upper_bound(chain: Chain, multipliers: list[Nodes], price: float) -> tuple[float, list[Nodes]]:
+def upper_bound(
+    chain: Chain, multipliers: list[Nodes], prices: Prices
+) -> tuple[float, list[Nodes]]:
     """Return a bound that no strategy exceeds, and the feasible multipliers that prove it.
 
     The bound holds whatever the multipliers are. Walking backwards, each Λ is shifted by the least
     multiple of the metric that makes it dominate what comes after it: first every report's
-    score, and then the next Λ, pulled back through each cone. So tr(G Λ) bounds all that can still
-    be gained from G, and the first G is known.
+    score, and then the next Λ, pulled back through each cone, less the cost of its damage. So
+    tr(G Λ) bounds all that can still be gained from G, and the first G is known.
     """
-    price = max(price, 0.0) if chain.goal.epsilon else 0.0
-    charge = chain.goal.cost + price
+    goal, prices = chain.goal, prices.under(chain.goal)
+    charge, fine = goal.cost + prices.false_report, goal.absorption_cost + prices.damage
     demands = [
         (inputs, target @ target.conj().T - charge * empty @ empty.conj().T)
         for inputs, target, empty in chain.reports
@@ -31,6 +33,9 @@ def upper_bound(chain: Chain, multipliers: list[Nodes], price: float) -> tuple[f
             nodes = [node for node, _ in inputs]
             shifts[nodes] = np.maximum(shifts[nodes], np.linalg.eigvalsh(excess)[-1])
         feasible.append([a + shift * m for a, shift, m in zip(guess, shifts, metric, strict=True)])
-        demands = [(cone.inputs, pulled(cone.outputs, feasible[-1])) for cone in cones]
+        demands = [
+            (cone.inputs, pulled(cone.outputs, feasible[-1]) - fine * cone.harm) for cone in cones
+        ]
     bound = np.trace(pulled(enumerate(chain.start), feasible[-1])).real
-    return float(bound + price * (chain.goal.epsilon or 0)), feasible[::-1]
+    allowed = prices.false_report * (goal.epsilon or 0) + prices.damage * (goal.budget or 0)
+    return float(bound + allowed), feasible[::-1]

@@ -14,7 +14,12 @@ class Realized(NamedTuple):
     solution: Solution
     success: float
     false_report: float
+    absorbed: float
     nodes: list[Nodes]
+
+    @property
+    def rates(self) -> tuple[float, float, float]:
+        return self.success, self.false_report, self.absorbed
 
 
 def procrustes(wanted: np.ndarray, actual: np.ndarray) -> np.ndarray:
@@ -47,7 +52,15 @@ def realize(chain: Chain, solution: Solution) -> Realized:
     for (inputs, target), factor in zip(chain.targets, reports, strict=True):
         success += float(np.linalg.norm(factor @ target) ** 2)
         false_report += float(np.linalg.norm(factor @ chain.empty_in(inputs)) ** 2)
-    return Realized(solution._replace(cones=cones, reports=reports), success, false_report, nodes)
+    exact = solution._replace(cones=cones, reports=reports)
+    return Realized(exact, success, false_report, _damage(chain, cones), nodes)
+
+
+def _damage(chain: Chain, factors: list[list[np.ndarray]]) -> float:
+    pairs = (
+        pair for use in zip(chain.uses, factors, strict=True) for pair in zip(*use, strict=True)
+    )
+    return float(sum(np.vdot(factor, factor @ cone.harm).real for cone, factor in pairs))
 
 
 def leftovers(chain: Chain, nodes: Nodes, reports: list[np.ndarray]) -> list[np.ndarray]:

@@ -1,8 +1,8 @@
 """A chain in cvxpy, through its dual: a few variables under many small matrix inequalities.
 
-    minimize    tr(G₀ Λ₀) + ε μ
-    subject to  Σ P Λ P† ⪰ Σ A Λ′ A†                  for each cone,
-                Σ P Λ P† ⪰ F F† − (μ + cost) E E†     for each report.
+    minimize    tr(G₀ Λ₀) + ε μ + budget · ν
+    subject to  Σ P Λ P† ⪰ Σ A Λ′ A† − (ν + its cost) D   for each cone,
+                Σ P Λ P† ⪰ F F† − (μ + cost) E E†         for each report.
 
 The cones and the reports come back as the duals of these. All inequalities of one size form a
 single sparse expression, since cvxpy's build time grows with their number and not their size.
@@ -14,7 +14,14 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
-from qiskit_ifloc.optimization.programs.chain import Chain, Port, Solution, hermitian_basis, root
+from qiskit_ifloc.optimization.programs.chain import (
+    Chain,
+    Port,
+    Prices,
+    Solution,
+    hermitian_basis,
+    root,
+)
 from qiskit_ifloc.optimization.solving import solvers
 from qiskit_ifloc.optimization.solving.bracketing import SolverFailure
 
@@ -29,7 +36,7 @@ class _Inequality(NamedTuple):
 
 
 class _Variables:
-    """The multipliers, in real coordinates in one vector. Its last entry is the price μ."""
+    """The multipliers in real coordinates, and then the prices μ and ν, in one vector."""
 
     def __init__(self, chain: Chain) -> None:
         self.is_complex = chain.is_complex
@@ -40,6 +47,7 @@ class _Variables:
                 [self._take(len(hermitian_basis(size, self.is_complex))) for size in sizes]
             )
         self.price = self._take(1)
+        self.damage_price = self._take(chain.goal.budget is not None)
 
     def _take(self, count: int) -> np.ndarray:
         self.count += count
@@ -77,6 +85,7 @@ def solve_chain(chain: Chain, solver: str, tolerance: float, endless: bool = Fal
     for images, places in layout.terms(0, list(enumerate(chain.start)), 1):
         cost[places] = np.trace(images, axis1=1, axis2=2).real
     cost[layout.price] = chain.goal.epsilon or 1
+    cost[layout.damage_price] = (chain.goal.budget or 0) / chain.damage_unit
     variables = cp.Variable(layout.count)
     by_side: dict[int, list[int]] = {}
     for index, inequality in enumerate(inequalities):
@@ -96,13 +105,13 @@ def solve_chain(chain: Chain, solver: str, tolerance: float, endless: bool = Fal
 
 
 def _inequalities(chain: Chain, layout: _Variables) -> list[_Inequality]:
-    found = [
-        layout.inequality(
-            layout.terms(use, cone.inputs, 1) + layout.terms(use + 1, cone.outputs, -1)
-        )
-        for use, cones in enumerate(chain.uses)
-        for cone in cones
-    ]
+    found = []
+    for use, cones in enumerate(chain.uses):
+        for cone in cones:
+            terms = layout.terms(use, cone.inputs, 1) + layout.terms(use + 1, cone.outputs, -1)
+            if chain.goal.budget is not None:
+                terms.append((cone.harm[np.newaxis] / chain.damage_unit, layout.damage_price))
+            found.append(layout.inequality(terms, chain.goal.absorption_cost * cone.harm))
     for inputs, target, empty in chain.reports:
         background = empty @ empty.conj().T
         terms = layout.terms(len(chain.uses), inputs, 1)
@@ -111,7 +120,8 @@ def _inequalities(chain: Chain, layout: _Variables) -> list[_Inequality]:
         found.append(
             layout.inequality(terms, chain.goal.cost * background - target @ target.conj().T)
         )
-    return [*found, layout.inequality([(np.ones((1, 1, 1)), layout.price)])]
+    prices = (each for each in (layout.price, layout.damage_price) if each.size)
+    return [*found, *(layout.inequality([(np.ones((1, 1, 1)), each)]) for each in prices)]
 
 
 def _constraint(group: list[_Inequality], variables: cp.Variable) -> cp.Constraint:
@@ -129,7 +139,7 @@ def _solution(
 ) -> Solution:
     if not all(np.isfinite(part).all() for part in (values, *duals)):
         raise SolverFailure("the solver returned NaN")
-    factors = (root(_folded(dual) if chain.is_complex else dual) for dual in duals)
+    factors = (root(solvers.folded(dual) if chain.is_complex else dual) for dual in duals)
     multipliers = [
         [
             np.tensordot(values[places], hermitian_basis(size, chain.is_complex), 1)
@@ -137,12 +147,5 @@ def _solution(
         ]
         for stage, sizes in zip(layout.places, chain.sizes, strict=True)
     ]
-    return chain.solution(factors, multipliers, float(values[-1]))
-
-
-def _folded(dual: np.ndarray) -> np.ndarray:
-    """Return the Hermitian matrix whose real form this is."""
-    half = len(dual) // 2
-    if not half:
-        return dual
-    return dual[:half, :half] + dual[half:, half:] + 1j * (dual[half:, :half] - dual[:half, half:])
+    price, damage_price = (float(values[at].sum()) for at in (layout.price, layout.damage_price))
+    return chain.solution(factors, multipliers, Prices(price, damage_price / chain.damage_unit))

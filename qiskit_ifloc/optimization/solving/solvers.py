@@ -7,6 +7,7 @@ from typing import Any
 
 import clarabel
 import cvxpy as cp
+import numpy as np
 import scipy.sparse
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
 
@@ -94,3 +95,11 @@ def _interruptible_clarabel(data: dict[str, Any], options: dict[str, Any]) -> An
         return outcome.result()
     finally:
         abandoned.set()
+
+
+def folded(dual: np.ndarray) -> np.ndarray:
+    """Return the Hermitian matrix whose real form this is."""
+    half = len(dual) // 2
+    if not half:
+        return dual
+    return dual[:half, :half] + dual[half:, half:] + 1j * (dual[half:, :half] - dual[:half, half:])

@@ -4,6 +4,8 @@
     minimize Σ tr(B Λ)  with  S = Σ ± M Λ M† − C ⪰ 0 for each cone.
 
 The limit on false reports is one more node, of size 1, after the last use. Its Λ is their price.
+A budget for damage is such a node before each use, which holds what is left of it. So every cone
+still touches only two stages.
 """
 
 from collections.abc import Iterator
@@ -12,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_ifloc.optimization.programs.chain import Chain, Port, Solution, root
+from qiskit_ifloc.optimization.programs.chain import Chain, Port, Prices, Solution, root
 from qiskit_ifloc.optimization.solving.structured.coordinates import Coordinates, adjoint
 
 Node = tuple[int, int]
@@ -82,7 +84,8 @@ class Standard:
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._type = chain, complex if chain.is_complex else float
-        self._sizes = [*chain.sizes[:-1], chain.sizes[-1] + [1] * bool(chain.goal.epsilon)]
+        limits = [chain.goal.budget is not None] * len(chain.uses) + [bool(chain.goal.epsilon)]
+        self._sizes = [own + [1] * has for own, has in zip(chain.sizes, limits, strict=True)]
         self._coordinates = cache(lambda size: Coordinates(size, chain.is_complex))
         self._places: dict[Node, np.ndarray] = {}
         self.edges, count = [0], 0
@@ -93,24 +96,43 @@ class Standard:
             self.edges.append(count)
         self.demand = np.zeros(count)
         self.demand[-1] = chain.goal.epsilon or 0
+        if chain.goal.budget is not None:
+            self.demand[self._places[self._purse(0)]] = chain.goal.budget / chain.damage_unit
         for node, factor in enumerate(chain.start):
             gram = adjoint(factor) @ factor
             self.demand[self._places[0, node]] = self._coordinates(len(gram)).of(gram)
         self.batches = self._batched(list(self._terms()))
 
+    def _purse(self, use: int) -> Node:
+        return use, len(self._chain.sizes[use])
+
+    def _spending(self, use: int) -> list[list[Port]]:
+        """Return the ports through which each cone of a use draws on the budget."""
+        cones = self._chain.uses[use]
+        if self._chain.goal.budget is None:
+            return [[] for _ in cones]
+        factors = [root(cone.harm / self._chain.damage_unit) for cone in cones]
+        sizes = [np.linalg.norm(factor, axis=1) for factor in factors]
+        rank = max(1, *(np.count_nonzero(each > 1e-7 * each[0]) for each in sizes))
+        node = self._purse(use)[1]
+        return [[(node, row.conj()[:, np.newaxis]) for row in each[:rank]] for each in factors]
+
     def _terms(self) -> Iterator[_Term]:
         chain, last = self._chain, len(self._chain.uses)
         price = len(chain.sizes[-1])
         for use, cones in enumerate(chain.uses):
-            for cone in cones:
-                ports = _by_node(use, cone.inputs, 1) | _by_node(use + 1, cone.outputs, -1)
-                yield _Term(np.zeros((cone.size, cone.size)), ports)
+            for cone, spent in zip(cones, self._spending(use), strict=True):
+                ports = _by_node(use, cone.inputs + spent, 1) | _by_node(use + 1, cone.outputs, -1)
+                yield _Term(-chain.goal.absorption_cost * cone.harm, ports)
         for inputs, target, empty in chain.reports:
             charged = [(price, each[:, np.newaxis]) for each in empty.T if chain.goal.epsilon]
             score = target @ adjoint(target) - chain.goal.cost * empty @ adjoint(empty)
             yield _Term(score, _by_node(last, inputs + charged, 1))
         if chain.goal.epsilon:
             yield _Term(np.zeros((1, 1)), _by_node(last, [(price, np.ones((1, 1)))], 1))
+        for use in range(last * (chain.goal.budget is not None)):
+            ends = [(self._purse(use), 1), (self._purse(use + 1), -1)][: last - use]
+            yield _Term(np.zeros((1, 1)), {end: [np.ones((1, 1))] for end in ends})
 
     def _batched(self, terms: list[_Term]) -> list[Batch]:
         groups: dict[tuple, list[int]] = {}
@@ -148,7 +170,9 @@ class Standard:
             ]
             for stage, sizes in enumerate(chain.sizes)
         ]
-        return chain.solution(factors, nodes, float(multipliers[-1]) if chain.goal.epsilon else 0.0)
+        fine = multipliers[self.edges[1] - 1] / chain.damage_unit
+        prices = Prices(float(multipliers[-1]), float(fine)).under(chain.goal)
+        return chain.solution(factors, nodes, prices)
 
 
 def _hermitian(matrices: np.ndarray) -> np.ndarray:
