@@ -13,6 +13,7 @@ from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.storage.disk import write_bytes
 
 
+@shared.taking(shared.reading_options)
 def show(
     context: Context,
     file: Annotated[Path, Argument(help="A saved file, a sheet, or matrices.")],
@@ -20,11 +21,6 @@ def show(
     json: shared.Json = False,
     by_use: shared.ByUse = False,
     advantage: shared.Advantage = False,
-    column: shared.Columns = None,
-    row: shared.Rows = None,
-    sheet: shared.Sheet = None,
-    data_tolerance: shared.DataTolerance = None,
-    data_precision: shared.DataPrecision = None,
 ) -> None:
     """Print or plot a file, and recheck any certificate in it."""
     output, options = Output(context), shared.reading(context)

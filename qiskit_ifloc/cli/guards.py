@@ -8,7 +8,7 @@ from qiskit_ifloc.cli.options import flag
 from qiskit_ifloc.storage.disk import check_writable
 from qiskit_ifloc.storage.kinds import head, is_foreign_name, is_ours
 
-_INPUTS = ("device", "protocol", "file", "job_file")
+_INPUTS = ("device", "patterns", "protocol", "file", "job_file")
 
 
 def check_outputs(options: dict[str, Any]) -> None:

@@ -1,6 +1,8 @@
 """The options that several commands share, and the objects that they stand for."""
 
+import inspect
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,27 +11,7 @@ from typer import Option
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc.cli.words import share, share_option, whole_option
-from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.hypotheses import rounded_priors
 
-Paths = Annotated[int | None, whole_option("The number of candidate paths.")]
-Absorbers = Annotated[int | None, whole_option("How many are occupied.  [default: 1]")]
-ReferenceRail = Annotated[bool, Option("--reference-rail", help="Add a path that is always empty.")]
-Transmissivity = Annotated[
-    str | None,
-    Option(
-        help=(
-            "The intensity that a path passes per use, such as 90%; or one for each path, with "
-            "commas between."
-        )
-    ),
-]
-RailTransmissivity = Annotated[float | None, share_option("Likewise for the rail.  [default: 1]")]
-AbsorberAmplitude = Annotated[str | None, Option(help="Complex, such as 0.3+0.1j; 0 is opaque.")]
-Priors = Annotated[str | None, Option(help="One for each hypothesis, with commas between.")]
-DeviceFile = Annotated[
-    Path | None, Option(help="A sheet, matrices or a saved device, in place of --paths.")
-]
 Columns = Annotated[
     list[str] | None,
     Option(metavar="HEADING=MEANING", help="What a column of the sheet is; may repeat."),
@@ -62,22 +44,62 @@ Out = Annotated[Path | None, Option(help="Save it to this JSON file.")]
 Plot = Annotated[Path | None, Option(help="Save a picture to this PNG, SVG or PDF file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
 
-_SHAPING = (
-    "reference_rail",
-    "transmissivity",
-    "rail_transmissivity",
-    "absorber_amplitude",
-    "priors",
-)
-_READING = ("column", "row", "sheet", "data_tolerance", "data_precision")
-_LISTS: dict[str, tuple[Callable[[str], Any], str]] = {
-    "transmissivity": (share, "0.9, 90% or 0.9,0.8,0.85"),
-    "absorber_amplitude": (
-        lambda text: complex(text.replace(" ", "").replace("i", "j")),
-        "0.3+0.1j",
-    ),
-    "priors": (share, "0.5,0.3,0.2"),
-}
+
+def taking(*groups: Callable[..., None]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the parameters of some other functions too. They reach it in its context."""
+
+    def extended(command: Callable[..., None]) -> Callable[..., None]:
+        own = inspect.signature(command).parameters
+
+        @wraps(command)
+        def wrapper(**values: Any) -> None:
+            command(**{name: values[name] for name in own})
+
+        added = [each for group in groups for each in inspect.signature(group).parameters.values()]
+        merged = sorted([*added, *own.values()], key=lambda each: each.default is not each.empty)
+        keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in merged]
+        wrapper.__dict__["__signature__"] = inspect.Signature(keywords)
+        wrapper.__annotations__ = {each.name: each.annotation for each in keywords}
+        return wrapper
+
+    return extended
+
+
+def reading_options(
+    column: Columns = None,
+    row: Rows = None,
+    sheet: Sheet = None,
+    data_tolerance: DataTolerance = None,
+    data_precision: DataPrecision = None,
+) -> None:
+    """The options that say how to read a device's file."""
+
+
+def goal_options(
+    epsilon: Epsilon = None,
+    max_absorbed: Annotated[
+        float | None, share_option("The budget for the probability of an absorption.")
+    ] = None,
+    absorption_cost: Annotated[float | None, share_option("Subtract this per absorption.")] = None,
+    relevance: Annotated[
+        str | None, Option(help="What each hypothesis counts for, with commas between.")
+    ] = None,
+) -> None:
+    """The options that say what an optimum is to do."""
+
+
+def names_in(group: Callable[..., None]) -> tuple[str, ...]:
+    """Return the options of a group."""
+    return tuple(inspect.signature(group).parameters)
+
+
+def goal_from(context: typer.Context) -> dict[str, Any]:
+    """Return what the options ask of an optimum, as the keywords of ``optimize``."""
+    goal = given(context, *names_in(goal_options))
+    if "relevance" in goal:
+        weights = goal["relevance"].split(",")
+        goal["relevance"] = [parsed(each, share, "--relevance", "3,1,1") for each in weights]
+    return goal
 
 
 def given(context: typer.Context, *names: str) -> dict[str, Any]:
@@ -95,37 +117,10 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def device_from(
-    context: typer.Context, fallback: Device | None = None, paths: int | None = None
-) -> Device:
-    """Return the device that a command's options describe."""
-    chosen = given(context, "paths", "absorbers", *_SHAPING)
-    file = context.params.get("device")
-    if file is not None:
-        absorbers = chosen.pop("absorbers", 1)
-        if chosen:
-            raise ValueError(
-                f"--device describes the whole device: drop {flag(next(iter(chosen)))}."
-            )
-        return ifl.io.read_device(file, absorbers=absorbers, **reading(context))
-    if misplaced := given(context, *_READING):
-        raise ValueError(f"{flag(next(iter(misplaced)))} is for reading a file: add --device FILE.")
-    if fallback is not None and not chosen:
-        return fallback
-    if chosen.setdefault("paths", paths) is None:
-        raise ValueError("Describe the device with --paths D, or with --device FILE.")
-    for name, (kind, example) in _LISTS.items():
-        if name in chosen:
-            values = [parsed(part, kind, flag(name), example) for part in chosen[name].split(",")]
-            chosen[name] = (
-                rounded_priors(values) if name == "priors" else values if values[1:] else values[0]
-            )
-    return Device.multipath(**chosen)
-
-
 def reading(context: typer.Context) -> dict[str, Any]:
     """Return what the options say about reading a file, as the keywords of ``read_device``."""
-    found = {name.removeprefix("data_"): each for name, each in given(context, *_READING).items()}
+    chosen = given(context, *names_in(reading_options))
+    found = {name.removeprefix("data_"): each for name, each in chosen.items()}
     for name in {"column", "row"} & found.keys():
         if not all("=" in each for each in found[name]):
             raise ValueError(f"{flag(name)} takes a name and a meaning: write it like T2=ignore.")

@@ -20,51 +20,21 @@ from qiskit_ifloc.storage.disk import write_bytes
 
 # The attributes that --json prints, by class. Names spare importing Qiskit to show an optimum.
 _KEYS = {
-    "Result": (
-        *RATES,
-        *(
-            "agrees",
-            "verdict",
-            "hypotheses",
-            "outcomes",
-            "table",
-            "matrix",
-            "counts",
-            "shots",
-            "seed",
-        ),
-        *("backend", "encoding", "drawn", "versions", "notes"),
-    ),
-    "Optimum": (
-        *(
-            "lower",
-            "upper",
-            "gap",
-            "success",
-            "false_report",
-            "uses",
-            "epsilon",
-            "false_report_cost",
-        ),
-        *("method", "solver", "notes", "angles"),
-    ),
-    "Plan": ("encoding", "qubits", "depth", "two_qubit_gates", "shots", "qpu_seconds", "predicted"),
-    "Job": ("done",),
-    "Strategy": (
-        "name",
-        "modes",
-        "output_modes",
-        "uses",
-        "memory",
-        "stops_early",
-        "reports",
-        "angles",
-    ),
-    "Angles": ("bright", "dark", "layers"),
-    "Device": ("paths", "absorbers", "reference_rail", "modes", "output_modes", "has_empty"),
-    "Tradeoff": ("epsilons", "optima"),
-    "Comparison": ("uses", "entries", "notes"),
-    "Sweep": ("parameter", "points"),
+    kind: keys.split()
+    for kind, keys in {
+        "Result": f"{' '.join(RATES)} decoy_reports agrees verdict hypotheses outcomes table "
+        "matrix counts shots seed backend encoding drawn versions notes",
+        "Optimum": "lower upper gap success false_report absorbed uses epsilon false_report_cost "
+        "max_absorbed absorption_cost relevance method solver notes angles",
+        "Plan": "encoding qubits depth two_qubit_gates shots qpu_seconds predicted",
+        "Job": "done",
+        "Strategy": "name modes output_modes uses memory stops_early reports angles",
+        "Angles": "bright dark layers",
+        "Device": "paths absorbers reference_rail modes output_modes has_empty decoys",
+        "Tradeoff": "epsilons optima budgets protocols",
+        "Comparison": "uses entries notes",
+        "Sweep": "parameter points",
+    }.items()
 }
 
 
@@ -110,7 +80,7 @@ def jsonable(thing: Any) -> Any:
     if (kind := _kind(thing)) is not None:
         return {name: jsonable(getattr(thing, name)) for name in _KEYS[kind]}
     if isinstance(thing, Mapping):
-        return {name: jsonable(value) for name, value in thing.items()}
+        return {_key(name): jsonable(value) for name, value in thing.items()}
     if is_dataclass(thing) and not isinstance(thing, type):
         return jsonable(asdict(thing))
     if isinstance(thing, np.ndarray | np.generic):
@@ -120,6 +90,10 @@ def jsonable(thing: Any) -> Any:
     if isinstance(thing, Outcome):
         return thing.value
     return None if isinstance(thing, float) and math.isnan(thing) else thing
+
+
+def _key(name: Any) -> Any:
+    return "+".join(map(str, name)) if isinstance(name, tuple) else name
 
 
 def _picture(thing: Any, path: Path) -> bytes:

@@ -1,6 +1,5 @@
 """The commands that run circuits."""
 
-import inspect
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,57 +9,23 @@ from typer import Argument, Option
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
-from qiskit_ifloc.cli.options import device_from, flag, given, noise_from
+from qiskit_ifloc.cli.devices import DEVICE_OPTIONS, device_from
+from qiskit_ifloc.cli.options import flag, given, noise_from, taking
 from qiskit_ifloc.cli.output import Output
-from qiskit_ifloc.cli.words import share_option, whole_option
+from qiskit_ifloc.cli.strategies import STRATEGY_OPTIONS, Protocol, strategy_and_device
+from qiskit_ifloc.cli.words import whole_option
 from qiskit_ifloc.io.exports import earlier_export
-from qiskit_ifloc.model import Device, Strategy
 
-_PROTOCOL_OPTIONS = (
-    "uses",
-    "passes",
-    "cycles",
-    "reflectivity",
-    "path",
-    "matrix",
-    "symmetric",
-    "epsilon",
-)
 _HARDWARE_OPTIONS = ("flags", "dynamical_decoupling", "twirling", "mitigate")
 
 DryRun = Annotated[bool, Option("--dry-run", help="Show the cost, and submit nothing.")]
 JobFile = Annotated[Path | None, Option(help="Record the jobs here, for ifloc fetch.")]
 
 
+@taking(*STRATEGY_OPTIONS)
 def run(
     context: typer.Context,
-    protocol: Annotated[
-        str,
-        Argument(
-            help=f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy or optimum."
-        ),
-    ],
-    paths: shared.Paths = None,
-    absorbers: shared.Absorbers = None,
-    reference_rail: shared.ReferenceRail = False,
-    transmissivity: shared.Transmissivity = None,
-    rail_transmissivity: shared.RailTransmissivity = None,
-    absorber_amplitude: shared.AbsorberAmplitude = None,
-    priors: shared.Priors = None,
-    device: shared.DeviceFile = None,
-    column: shared.Columns = None,
-    row: shared.Rows = None,
-    sheet: shared.Sheet = None,
-    data_tolerance: shared.DataTolerance = None,
-    data_precision: shared.DataPrecision = None,
-    uses: Annotated[int | None, whole_option("For scan and optimal.")] = None,
-    passes: Annotated[int | None, whole_option("For recycling.")] = None,
-    cycles: Annotated[int | None, whole_option("For zeno and zeno_bomb.")] = None,
-    reflectivity: Annotated[float | None, share_option("For elitzur_vaidman and scan.")] = None,
-    path: Annotated[int | None, whole_option("The path that a bomb test looks at.")] = None,
-    matrix: Annotated[str | None, Option(help="The multiport: fourier or hadamard.")] = None,
-    symmetric: Annotated[bool, Option("--symmetric", help="For two_use.")] = False,
-    epsilon: shared.Epsilon = None,
+    protocol: Protocol,
     backend: shared.Backend = None,
     noise: shared.Noise = None,
     shots: shared.Shots = 10_000,
@@ -102,7 +67,7 @@ def run(
     }
     settings |= given(context, "max_hypotheses")
     noise_model = noise_from(noise)
-    strategy, chosen = _strategy_and_device(context, protocol)
+    strategy, chosen = strategy_and_device(context, protocol)
     if dry_run:
         product: Any = ifl.execution.dry_run(strategy, chosen, str(backend), **settings)
     else:
@@ -113,47 +78,6 @@ def run(
     if export is not None:
         written = ifl.io.export_circuits(product.circuits, export)
         print(f"Saved {len(written)} files in {export}", file=sys.stderr)
-
-
-def _strategy_and_device(context: typer.Context, protocol: str) -> tuple[Strategy, Device]:
-    name, arguments = protocol.replace("-", "_"), given(context, *_PROTOCOL_OPTIONS)
-    if name not in (*ifl.protocols.__all__, "optimal"):
-        if arguments and Path(protocol).is_file():
-            raise ValueError(f"A saved strategy is fixed: drop {flag(next(iter(arguments)))}.")
-        return _saved(context, protocol)
-    build = ifl.optimize if name == "optimal" else getattr(ifl.protocols, name)
-    if name == "recycling" and "passes" not in arguments and "uses" in arguments:
-        arguments["passes"] = arguments.pop("uses")
-    parameters = inspect.signature(build).parameters
-    if foreign := [flag(option) for option in arguments if option not in parameters]:
-        raise ValueError(f"{name} takes no {' or '.join(foreign)}: leave that out.")
-    two_paths = name in ("elitzur_vaidman", "two_use", "zeno_bomb")
-    required = (each.name for each in parameters.values() if each.default is each.empty)
-    lacking = [each for each in required if each in _PROTOCOL_OPTIONS and each not in arguments]
-    if not given(context, "device"):
-        needs = ["paths"] * (not two_paths) + ["reference_rail"] * (name in ("scan", "zeno"))
-        lacking += [each for each in needs if not given(context, each)]
-    if lacking:
-        instead = " (or --device FILE in place of --paths)" * ("paths" in lacking)
-        raise ValueError(f"{name} needs {' and '.join(map(flag, lacking))}{instead}: add that.")
-    device = device_from(context, paths=2 if two_paths else None)
-    built = build(device, **arguments)
-    return built if isinstance(built, Strategy) else built.strategy, device
-
-
-def _saved(context: typer.Context, file: str) -> tuple[Strategy, Device]:
-    if not Path(file).is_file():
-        raise ValueError(
-            f"{file!r} is neither a protocol nor a file: use one of "
-            f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy."
-        )
-    thing = ifl.load(file)
-    strategy = getattr(thing, "strategy", thing)
-    if not isinstance(strategy, Strategy):
-        raise ValueError(
-            f"{file} holds no strategy: name a protocol, and give a device with --device."
-        )
-    return strategy, device_from(context, getattr(thing, "device", None))
 
 
 def fetch(
@@ -176,21 +100,9 @@ def fetch(
         raise
 
 
+@taking(*DEVICE_OPTIONS)
 def calibrate(
     context: typer.Context,
-    paths: shared.Paths = None,
-    absorbers: shared.Absorbers = None,
-    reference_rail: shared.ReferenceRail = False,
-    transmissivity: shared.Transmissivity = None,
-    rail_transmissivity: shared.RailTransmissivity = None,
-    absorber_amplitude: shared.AbsorberAmplitude = None,
-    priors: shared.Priors = None,
-    device: shared.DeviceFile = None,
-    column: shared.Columns = None,
-    row: shared.Rows = None,
-    sheet: shared.Sheet = None,
-    data_tolerance: shared.DataTolerance = None,
-    data_precision: shared.DataPrecision = None,
     backend: shared.Backend = None,
     noise: shared.Noise = None,
     shots: Annotated[int, whole_option("The shots for each setting.")] = 10_000,

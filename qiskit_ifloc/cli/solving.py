@@ -7,26 +7,15 @@ from typer import Option
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
-from qiskit_ifloc.cli.options import device_from, given
+from qiskit_ifloc.cli.devices import DEVICE_OPTIONS, device_from
+from qiskit_ifloc.cli.options import given, taking
 from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.cli.words import share_option, whole_option
 
 
+@taking(*DEVICE_OPTIONS, shared.goal_options)
 def optimize(
     context: typer.Context,
-    paths: shared.Paths = None,
-    absorbers: shared.Absorbers = None,
-    reference_rail: shared.ReferenceRail = False,
-    transmissivity: shared.Transmissivity = None,
-    rail_transmissivity: shared.RailTransmissivity = None,
-    absorber_amplitude: shared.AbsorberAmplitude = None,
-    priors: shared.Priors = None,
-    device: shared.DeviceFile = None,
-    column: shared.Columns = None,
-    row: shared.Rows = None,
-    sheet: shared.Sheet = None,
-    data_tolerance: shared.DataTolerance = None,
-    data_precision: shared.DataPrecision = None,
     uses: Annotated[int | None, whole_option("The number of encounters.")] = None,
     success: Annotated[float | None, share_option("Find the fewest uses that reach this.")] = None,
     saturation: Annotated[
@@ -36,8 +25,10 @@ def optimize(
     max_uses: Annotated[
         int | None, whole_option("How far those two search.  [default: 1000]")
     ] = None,
-    tradeoff: Annotated[bool, Option("--tradeoff", help="Solve for every background.")] = False,
-    epsilon: shared.Epsilon = None,
+    tradeoff: Annotated[bool, Option("--tradeoff", help="Solve along a curve.")] = False,
+    against: Annotated[
+        str | None, Option(help="What --tradeoff varies: background (the default) or damage.")
+    ] = None,
     false_report_cost: Annotated[
         float | None, share_option("Subtract this per false report.")
     ] = None,
@@ -55,22 +46,19 @@ def optimize(
     output, chosen = Output(context), device_from(context)
     if len(given(context, "uses", "success", "saturation")) != 1:
         raise ValueError("Give --uses K, or else one of --success P and --saturation.")
-    if tradeoff and (uses is None or given(context, "epsilon", "out")):
-        raise ValueError("--tradeoff needs --uses, and takes neither --epsilon nor --out.")
+    varied = "max_absorbed" if against == "damage" else "epsilon"
+    if tradeoff and (uses is None or given(context, varied, "out")):
+        raise ValueError(
+            f"--tradeoff needs --uses, and takes neither {shared.flag(varied)} nor --out."
+        )
+    if against is not None and not tradeoff:
+        raise ValueError("--against belongs to --tradeoff: add that, or drop it.")
     if gain is not None and not saturation:
         raise ValueError("--gain belongs to --saturation: add that, or drop it.")
     if max_uses is not None and uses is not None:
         raise ValueError("--max-uses belongs to --success and --saturation: drop it.")
-    settings = given(
-        context,
-        "max_uses",
-        "epsilon",
-        "false_report_cost",
-        "method",
-        "solver",
-        "tolerance",
-        "truncate",
-    )
+    solving = ("false_report_cost", "method", "solver", "tolerance", "truncate")
+    settings = given(context, "max_uses", "against", *solving) | shared.goal_from(context)
     if uses is not None:
         solve = ifl.optimization.tradeoff if tradeoff else ifl.optimize
         output.deliver(solve(chosen, uses, **settings))

@@ -11,7 +11,8 @@ from typer import Argument, Option
 import qiskit_ifloc as ifl
 from qiskit_ifloc import _checks
 from qiskit_ifloc.cli import options as shared
-from qiskit_ifloc.cli.options import device_from, given, noise_from, parsed
+from qiskit_ifloc.cli.devices import DEVICE_OPTIONS, device_from
+from qiskit_ifloc.cli.options import given, noise_from, parsed, taking
 from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.cli.words import share, whole_option
 
@@ -21,22 +22,10 @@ Shots = Annotated[
 ]
 
 
+@taking(*DEVICE_OPTIONS)
 def compare(
     context: typer.Context,
     uses: Budget,
-    paths: shared.Paths = None,
-    absorbers: shared.Absorbers = None,
-    reference_rail: shared.ReferenceRail = False,
-    transmissivity: shared.Transmissivity = None,
-    rail_transmissivity: shared.RailTransmissivity = None,
-    absorber_amplitude: shared.AbsorberAmplitude = None,
-    priors: shared.Priors = None,
-    device: shared.DeviceFile = None,
-    column: shared.Columns = None,
-    row: shared.Rows = None,
-    sheet: shared.Sheet = None,
-    data_tolerance: shared.DataTolerance = None,
-    data_precision: shared.DataPrecision = None,
     noise: shared.Noise = None,
     shots: Shots = 10_000,
     seed: shared.Seed = None,
@@ -50,6 +39,7 @@ def compare(
     )
 
 
+@taking(*DEVICE_OPTIONS)
 def sweep(
     context: typer.Context,
     protocols: Annotated[list[str], Argument(help="Names of protocols, or optimal.")],
@@ -58,19 +48,6 @@ def sweep(
         Option(help="paths, absorbers, uses, transmissivity, opacity, epsilon or a kind of noise."),
     ],
     values: Annotated[str, Option(help="Such as 2,3,5, or FIRST:LAST:COUNT.")],
-    paths: shared.Paths = None,
-    absorbers: shared.Absorbers = None,
-    reference_rail: shared.ReferenceRail = False,
-    transmissivity: shared.Transmissivity = None,
-    rail_transmissivity: shared.RailTransmissivity = None,
-    absorber_amplitude: shared.AbsorberAmplitude = None,
-    priors: shared.Priors = None,
-    device: shared.DeviceFile = None,
-    column: shared.Columns = None,
-    row: shared.Rows = None,
-    sheet: shared.Sheet = None,
-    data_tolerance: shared.DataTolerance = None,
-    data_precision: shared.DataPrecision = None,
     uses: Budget = 1,
     epsilon: shared.Epsilon = None,
     noise: shared.Noise = None,

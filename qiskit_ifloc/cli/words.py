@@ -19,6 +19,8 @@ _PHRASES = {
     r"so (tolerance|precision) is not used": r"so --data-\1 is not used",
     r"build it with empty=( to have one)?": "add the key 'empty' to its file",
     r"\b(use|needs a) Device\.multipath": r"\1 device of --paths or from a sheet",
+    r"use Device\.from_patterns": "use --patterns",
+    r"use io\.read_patterns": "give it as --patterns",
     r"\buse device of": "use a device of",
     r"optimize\(device, uses=2\)": "run optimal --uses 2",
     r"\b(raise|lower|with) (uses|gain|truncate|passes|cycles)\b(?=[.,]| or)": r"\1 --\2",

@@ -9,6 +9,7 @@ from typing import Any
 from qiskit_ifloc.io.lab.archives import as_grids, read_mat, read_npz
 from qiskit_ifloc.io.lab.grids import read_grids
 from qiskit_ifloc.io.lab.matrices import device_of
+from qiskit_ifloc.io.lab.patterns import PatternSheet
 from qiskit_ifloc.io.lab.rows import Rows
 from qiskit_ifloc.io.lab.sheets import device_in
 from qiskit_ifloc.io.lab.tables import Table
@@ -110,6 +111,29 @@ def read_device(
     _check_options(path, {}, of_matrices)
     table = Table(path, grids, columns or {}, sheet)
     return device_in(table, Rows(table, rows or {}), absorbers)
+
+
+def read_patterns(
+    path: FilePath, like: Device | None = None, *, sheet: str | None = None, **optics: Any
+) -> Device:
+    """Read a device from a sheet with a row of zeros and ones for each pattern.
+
+    Args:
+        path: The sheet. Besides the paths it may have the columns name, prior and decoy.
+        like: A device that gives the optics, such as one that was measured path by path.
+        sheet: The worksheet, in a workbook that has several.
+        optics: In place of ``like``, keywords of ``Device.from_patterns``.
+    """
+    found = PatternSheet(path, sheet)
+    if like is not None and optics:
+        raise ValueError(f"The device gives the optics: leave out {next(iter(optics))}.")
+    order = None
+    if like is not None:
+        optics = like._optics()
+        order = found.order_in(optics["path_names"], optics.pop("paths"))
+    optics["path_names"] = optics.get("path_names") or found.path_names
+    optics["reference_rail"] = optics.get("reference_rail", False) or found.has_rail
+    return Device.from_patterns(**found.arguments(order), **optics)
 
 
 def _is_saved(path: FilePath) -> bool:

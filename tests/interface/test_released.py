@@ -1,3 +1,4 @@
+import inspect
 import json
 from pathlib import Path
 
@@ -15,7 +16,7 @@ def test_everything_that_was_released_is_still_there():
 
 
 def test_the_guard_notices_a_removed_name(monkeypatch):
-    monkeypatch.setattr(ifl.protocols, "__all__", ifl.protocols.__all__[1:])
+    monkeypatch.setattr(ifl.protocols, "__all__", ifl.protocols.__all__[2:])
     monkeypatch.delattr(ifl.optimization.Optimum, "gap")
     assert breaks(RELEASED, listing()) == [
         "qiskit_ifloc.optimization.Optimum.gap is gone",
@@ -24,7 +25,9 @@ def test_the_guard_notices_a_removed_name(monkeypatch):
 
 
 def test_the_guard_notices_a_changed_flag(monkeypatch):
-    monkeypatch.setitem(solving.optimize.__annotations__, "json", solving.shared.ReferenceRail)
+    kept = dict(inspect.signature(solving.optimize).parameters)
+    del kept["json"]
+    monkeypatch.setattr(solving.optimize, "__signature__", inspect.Signature(kept.values()))
     assert breaks(RELEASED, listing()) == ["ifloc optimize: --json is gone"]
 
 

@@ -17,6 +17,10 @@ from qiskit_ifloc.storage.kinds import seems
 MAX_BYTES = 16 * 2**20
 MAX_ROWS, MAX_COLUMNS = 100_000, 2000
 
+_DEVICE = (
+    "a sheet with a row for each path (CSV or .xlsx), or a matrix for each hypothesis (.npz or "
+    ".mat)"
+)
 _SPACED = re.compile(
     r'"[^"]*"|[^\s"]+(?:\s+(?:(?:±|\+/-)\s*[\d.]\S*|[(\[][^)\]]*[)\]]|(?:[%°]|dB)(?!\S)))*'
 )
@@ -53,28 +57,25 @@ class Grid(NamedTuple):
     is_spaced: bool = False
 
 
-def read_grids(path: FilePath) -> list[Grid]:
+def read_grids(path: FilePath, wanted: str = _DEVICE) -> list[Grid]:
     """Return each worksheet of a workbook, or a text as each delimiter would split it."""
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(b"PK\x03\x04"):
-        return _worksheets(path, content)
+        return _worksheets(path, content, wanted)
     if kind := seems(content):
-        refuse(path, kind)
+        refuse(path, kind, wanted)
     text, guessed = _decoded(path, content)
     text = text.rstrip("\x1a\0")
     if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:4096])) > 8:
-        refuse(path, "a binary file")
+        refuse(path, "a binary file", wanted)
     split = [Grid(_delimited(text, each), is_guessed=guessed) for each in ",;\t|"]
     patterns = (re.compile(r"\S+(?: \S+)*"), _SPACED)
     return split + [Grid(_spaced(text, each), "line", "", guessed, True) for each in patterns]
 
 
-def refuse(path: FilePath, kind: str) -> NoReturn:
+def refuse(path: FilePath, kind: str, wanted: str = _DEVICE) -> NoReturn:
     """Say what a file seems to be, and what to give."""
-    raise ValueError(
-        f"{path} seems to be {kind}: give a sheet with a row for each path (CSV or .xlsx), or a "
-        "matrix for each hypothesis (.npz or .mat)."
-    )
+    raise ValueError(f"{path} seems to be {kind}: give {wanted}.")
 
 
 def transposed(lines: list[Line]) -> Iterator[Line]:
@@ -121,7 +122,7 @@ def _spaced(text: str, cell: re.Pattern[str]) -> Iterator[Line]:
             yield Line(number, [mark.strip() + cells[0], *cells[1:MAX_COLUMNS]])
 
 
-def _worksheets(path: FilePath, content: bytes) -> list[Grid]:
+def _worksheets(path: FilePath, content: bytes, wanted: str) -> list[Grid]:
     import openpyxl
 
     try:
@@ -132,7 +133,9 @@ def _worksheets(path: FilePath, content: bytes) -> list[Grid]:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             return [Grid(iter(_rows(sheet)), "row", sheet.title) for sheet in book.worksheets]
     except Exception:  # a damaged workbook fails in many ways
-        refuse(path, "a workbook that is damaged, huge or not Excel's, or another zip archive")
+        refuse(
+            path, "a workbook that is damaged, huge or not Excel's, or another zip archive", wanted
+        )
 
 
 def _rows(sheet: Any) -> list[Line]:

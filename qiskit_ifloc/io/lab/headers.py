@@ -26,7 +26,7 @@ def find_table(
     path: FilePath, grids: list[Grid], understood: Understand, sheet: str | None
 ) -> tuple[Grid, Line, list[Line], list[Line]]:
     """Return the best reading, its header, the rows below, and the comments among them."""
-    chosen = _named(path, grids, sheet)
+    chosen = named_sheets(path, grids, sheet)
     found = [each for grid in chosen for each in _candidates(grid, understood)]
     if len(names := sorted({each.grid.sheet for each in found if each.rating[0]})) > 1:
         raise ValueError(
@@ -55,7 +55,8 @@ def _with_units(header: Line, units: Line) -> Line:
     return Line(header.number, cells)
 
 
-def _named(path: FilePath, grids: list[Grid], sheet: str | None) -> list[Grid]:
+def named_sheets(path: FilePath, grids: list[Grid], sheet: str | None) -> list[Grid]:
+    """Keep the worksheet that the user named, if any."""
     chosen = [each for each in grids if sheet is None or same_name(each.sheet) == same_name(sheet)]
     if not chosen:
         names = ", ".join(repr(each.sheet) for each in grids if each.sheet)

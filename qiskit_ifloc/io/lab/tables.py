@@ -134,6 +134,10 @@ class Table:
                 )
         if "transmission" not in found:
             numeric = list(filter(self._holds_numbers, unused))
+            if len(numeric) > 1 and all(
+                _cell(row, column.place) in ("0", "1") for row in self.rows for column in numeric
+            ):
+                self.fail(self.header, "it holds only zeros and ones, so use io.read_patterns")
             example = numeric[0].heading if numeric else self.header.cells[-1]
             matrix = (
                 f"It seems to be a {len(self.rows)} × {len(numeric)} matrix, but a sheet needs a "

@@ -1,0 +1,90 @@
+"""The options that name a strategy, and the strategy that they stand for."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc.cli.devices import DEVICE_OPTIONS, device_from
+from qiskit_ifloc.cli.options import flag, given, goal_from, goal_options, names_in
+from qiskit_ifloc.cli.words import share_option, whole_option
+from qiskit_ifloc.io.lab.listings import hypothesis_in
+from qiskit_ifloc.model import Device, Strategy
+
+Protocol = Annotated[
+    str,
+    Argument(help=f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy or optimum."),
+]
+
+_OF_TWO_PATHS = ("elitzur_vaidman", "two_use", "zeno_bomb")
+_ON_A_RAIL = ("cascade", "scan", "zeno")
+
+
+def _protocol_options(
+    uses: Annotated[int | None, whole_option("For scan and optimal.")] = None,
+    passes: Annotated[int | None, whole_option("For recycling.")] = None,
+    cycles: Annotated[int | None, whole_option("For zeno and zeno_bomb.")] = None,
+    reflectivity: Annotated[
+        float | None, share_option("For elitzur_vaidman, scan and cascade.")
+    ] = None,
+    path: Annotated[int | None, whole_option("The path that a bomb test looks at.")] = None,
+    matrix: Annotated[str | None, Option(help="The multiport: fourier or hadamard.")] = None,
+    symmetric: Annotated[bool, Option("--symmetric", help="For two_use.")] = False,
+    pattern: Annotated[str | None, Option(help="The one that cascade tests for.")] = None,
+) -> None: ...
+
+
+STRATEGY_OPTIONS = (*DEVICE_OPTIONS, _protocol_options, goal_options)
+
+
+def strategy_and_device(context: typer.Context, protocol: str) -> tuple[Strategy, Device]:
+    """Return the strategy that a command names, and the device that it runs on."""
+    name = protocol.replace("-", "_")
+    arguments = given(context, *names_in(_protocol_options)) | goal_from(context)
+    if name not in (*ifl.protocols.__all__, "optimal"):
+        if arguments and Path(protocol).is_file():
+            raise ValueError(f"A saved strategy is fixed: drop {flag(next(iter(arguments)))}.")
+        return _saved(context, protocol)
+    build = ifl.optimize if name == "optimal" else getattr(ifl.protocols, name)
+    if name == "recycling" and "passes" not in arguments and "uses" in arguments:
+        arguments["passes"] = arguments.pop("uses")
+    _check_options(context, name, build, arguments)
+    device = device_from(context, paths=2 if name in _OF_TWO_PATHS else None)
+    if "pattern" in arguments:
+        arguments["pattern"] = hypothesis_in(arguments["pattern"], device)
+    built = build(device, **arguments)
+    return built if isinstance(built, Strategy) else built.strategy, device
+
+
+def _check_options(
+    context: typer.Context, name: str, build: Any, arguments: dict[str, Any]
+) -> None:
+    parameters = inspect.signature(build).parameters
+    if foreign := [flag(option) for option in arguments if option not in parameters]:
+        raise ValueError(f"{name} takes no {' or '.join(foreign)}: leave that out.")
+    required = [each.name for each in parameters.values() if each.default is each.empty][1:]
+    lacking = [each for each in required if each not in arguments]
+    if not given(context, "device", "patterns"):
+        needs = ["paths"] * (name not in _OF_TWO_PATHS) + ["reference_rail"] * (name in _ON_A_RAIL)
+        lacking += [each for each in needs if not given(context, each)]
+    if lacking:
+        instead = " (or --device FILE in place of --paths)" * ("paths" in lacking)
+        raise ValueError(f"{name} needs {' and '.join(map(flag, lacking))}{instead}: add that.")
+
+
+def _saved(context: typer.Context, file: str) -> tuple[Strategy, Device]:
+    if not Path(file).is_file():
+        raise ValueError(
+            f"{file!r} is neither a protocol nor a file: use one of "
+            f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy."
+        )
+    thing = ifl.load(file)
+    strategy = getattr(thing, "strategy", thing)
+    if not isinstance(strategy, Strategy):
+        raise ValueError(
+            f"{file} holds no strategy: name a protocol, and give a device with --device."
+        )
+    return strategy, device_from(context, getattr(thing, "device", None))
