@@ -33,6 +33,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STEPS_SHOWN = 24
+_WORDS = {
+    "elitzur_vaidman": "the Elitzur–Vaidman test",
+    "multiport": "the multiport protocol",
+    "optimal": "the optimal strategy",
+    "two_use": "the two-use strategy",
+    "zeno": "the Zeno scan",
+    "zeno_bomb": "the Zeno test",
+    "scan": "the scan",
+    "cascade": "the cascade",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -205,11 +215,27 @@ class Strategy(Value, Displayed):
         slot = (self.output_modes or self.modes, self.modes)
         return tester_operators(self.steps, self._shapes[0].modes, slot, rail or 0)
 
-    def draw(self, device: Device | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the strategy as an optical diagram. A device gives it the names of the modes."""
+    def draw(
+        self, device: Device | None = None, ax: "Axes | None" = None, *, hypothesis: Any = None
+    ) -> "Axes":
+        """Draw the strategy as an optical diagram, with repeats folded.
+
+        A device gives the modes their names. A hypothesis puts the absorbers into their paths.
+        """
+        from qiskit_ifloc.plotting.diagram import paint_diagram
+
         if device is not None:
             check_fit(self, device)
-        return pictures.draw(ax, self.name, self.steps, self._shapes, device)
+        elif hypothesis is not None:
+            raise ValueError("A hypothesis belongs to a device: give that too.")
+        case = device.resolve(hypothesis) if device and hypothesis is not None else None
+        title = self._words[:1].upper() + self._words[1:]
+        return paint_diagram(ax, pictures.diagram(title, self.steps, self._shapes, device, case))
+
+    @property
+    def _words(self) -> str:
+        """The name, for a title."""
+        return _WORDS.get(self.name, self.name)
 
     def plot_amplitudes(self, device: Device, hypothesis: Any, ax: "Axes | None" = None) -> "Axes":
         """Show where the photon is after each step, under one hypothesis."""

@@ -115,3 +115,16 @@ def paint_ranking(
     ax.set_xlim(0, 1.3 * ax.get_xlim()[1])
     style.legend(ax, loc="lower right")
     return ax
+
+
+def paint_scatter(
+    ax: Axes | None, title: str, rates: np.ndarray, ideal: tuple[float, float]
+) -> Axes:
+    """Plot rows of (success, false reports), and the ideal pair."""
+    ax = style.axes(ax, "false reports", "success", title)
+    ax.plot(*np.nan_to_num(rates).T[::-1], ".", color=style.BLUE, alpha=0.4, label="one copy")
+    ax.plot(
+        *np.nan_to_num(ideal)[::-1], "*", color=style.RED, markersize=16, label="without errors"
+    )
+    style.legend(ax)
+    return ax

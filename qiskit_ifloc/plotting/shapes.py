@@ -26,8 +26,33 @@ class Symbol(NamedTuple):
 
 
 class Column(NamedTuple):
-    """One step of an optical diagram: the wires that reach it, and what stands on them."""
+    """One step of an optical diagram: the rows whose wires reach it, and what stands on them."""
 
-    modes: int
-    has_memory: bool
+    wires: Sequence[int]
     symbols: Sequence[Symbol]
+
+
+class Fold(NamedTuple):
+    """The columns from one to another, both included, and what is said of them."""
+
+    first: int
+    last: int
+    text: str
+    rows: Sequence[int] = ()
+
+
+class Diagram(NamedTuple):
+    """An optical diagram. The source is at the start of row ``source``.
+
+    Attributes:
+        rows: The name of each wire. One that is called "memory" is dashed.
+        folds: The columns that are repeated.
+        detours: The columns that some light goes around, from which rows.
+    """
+
+    title: str
+    rows: Sequence[str]
+    columns: Sequence[Column]
+    folds: Sequence[Fold] = ()
+    detours: Sequence[Fold] = ()
+    source: int = 0

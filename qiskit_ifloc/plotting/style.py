@@ -58,9 +58,9 @@ def text(label: object) -> str:
     return plain(label).replace("$", r"\$")
 
 
-def name_ticks(axis: Axis, labels: Sequence[str]) -> None:
+def name_ticks(axis: Axis, labels: Sequence[str], most: int = _MOST_TICKS) -> None:
     """Label the whole-number positions of an axis, or as many as fit."""
-    stride = -(-len(labels) // _MOST_TICKS)
+    stride = -(-len(labels) // most)
     shown = [
         each if len(each) <= _LONGEST_LABEL else each[: _LONGEST_LABEL - 1] + "…"
         for each in labels[::stride]
@@ -80,6 +80,17 @@ def new_figure(*widths: float, height: float = 4.8) -> list[Axes]:
     """Return a row of axes in a figure that no window will show."""
     figure = Figure(figsize=(sum(widths), height), layout="constrained")
     return list(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0])
+
+
+def own_figure() -> Axes:
+    """Return axes in such a figure, which a diagram may resize to fit."""
+    (ax,) = new_figure(8)
+    vars(ax.figure)["_fits_its_content"] = True
+    return ax
+
+
+def inches(ax: Any) -> tuple[float, float]:
+    return ax.figure.get_size_inches()
 
 
 def image_format(path: str | Path) -> str:
