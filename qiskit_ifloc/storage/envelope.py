@@ -17,7 +17,17 @@ MAX_DEPTH = 32
 
 T = TypeVar("T")
 
-_KEYS_OF_VERSION_2 = ("bright", "decoys", "goal", "layer", "parked", "settings", "span", "tag")
+_KEYS_OF_VERSION_2 = (
+    "batches",
+    "bright",
+    "decoys",
+    "goal",
+    "layer",
+    "parked",
+    "settings",
+    "span",
+    "tag",
+)
 """A file without these is written as version 1, so that older releases still open it."""
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)

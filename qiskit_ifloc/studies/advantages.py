@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_ifloc import _progress
 from qiskit_ifloc._display import Displayed, Table, number
-from qiskit_ifloc.execution.results.rates import SIGNIFICANT
+from qiskit_ifloc.execution.results.rates import CERTAINTY, SIGNIFICANT
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.model import Outcome
 from qiskit_ifloc.model.hypotheses import EMPTY
@@ -18,7 +18,6 @@ from qiskit_ifloc.studies.rivals import Rival, rivals
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CONFIDENCE = math.erf(SIGNIFICANT / math.sqrt(2))
 _CURVE_POINTS = 12
 
 _ASSUMED = (
@@ -120,6 +119,11 @@ def advantage(result: Result, *, progress: bool = True) -> Advantage:
         raise ValueError("advantage takes the result of a run, such as ifl.run(strategy, device).")
     if not result.device.has_empty:
         raise ValueError("A device with no empty case has no background: build it with empty=.")
+    if result.verdict is None:
+        raise ValueError(
+            "A comparison needs counts for every hypothesis, every decoy and the empty device: "
+            "add those that the sheet lacks."
+        )
     contests, spared = {}, _spared(result)
     notes = _caveats(result, spared)
     with _progress.progress("Optimizing", 3, progress) as advance:
@@ -140,8 +144,8 @@ def _contest(result: Result, rival: Rival, spared: float) -> Contest:
     look certain. They add in quadrature (Zou and Donner, Statistics in Medicine 27, 1693).
     """
     success, background = result.success.value, result.false_report.value
-    below = success - result._samples["success"].interval(_CONFIDENCE)[0]
-    above = result._samples["false_report"].interval(_CONFIDENCE)[1] - background
+    below = success - result._samples["success"].interval(CERTAINTY)[0]
+    above = result._samples["false_report"].interval(CERTAINTY)[1] - background
     # At no background the ceiling rises vertically, so the tangent is taken a little further on.
     step = above / 2 if background < above else 0.0
     tangents = rival.tangents(background + step)
@@ -160,16 +164,21 @@ def _spared(result: Result) -> float:
     A misread flag or a leaky absorber lets them through, and each could have become a success. The
     empty device shows how many photons the noise destroys besides.
     """
+    if math.isnan(result.bright.value):
+        return 0.0
     ends = [result._columns[end] for end in (Outcome.ABSORBED, Outcome.LOST)]
     empty = result.table[result.hypotheses.index(EMPTY)]
     ideal = 1 - result.exact.table[-1, ends].sum()
     kept = min(1.0, (1 - empty[ends].sum() / empty.sum()) / ideal) if ideal > 0 else 1.0
     expected = 1 - result.absorbed.expected - result.lost.expected
-    return max(0.0, 1 - result.absorbed.value - result.lost.value - kept * expected)
+    survived = sum(getattr(result, name).value for name in ("success", "wrong", "bright"))
+    return max(0.0, survived + np.nan_to_num(result.invalid.value) - kept * expected)
 
 
 def _caveats(result: Result, spared: float) -> list[str]:
     notes = []
+    if math.isnan(result.bright.value):
+        notes.append("Without bright counts, it cannot be checked that the absorbers absorbed.")
     if spared:
         notes.append(
             f"The absorbers spared {spared:.6f} more of the photons than they should. That much of "

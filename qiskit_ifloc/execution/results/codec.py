@@ -6,6 +6,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +15,14 @@ from qiskit import QuantumCircuit, qpy
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.circuits.compiler.decoder import Decoder, Field, Reading
+from qiskit_ifloc.execution.results.batches import Batches
 from qiskit_ifloc.execution.results.circuits import Rebuilt
 from qiskit_ifloc.execution.results.experiment import Experiment
+from qiskit_ifloc.execution.results.measured import Measured
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.model import Outcome
 from qiskit_ifloc.model.hypotheses import Hypothesis, canonical
+from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.storage.envelope import MAX_BYTES
 from qiskit_ifloc.storage.model_codec import (
@@ -79,6 +83,8 @@ def encode_circuits(circuits: Sequence[QuantumCircuit]) -> str:
 
 def encode_result(result: Result) -> Json:
     """Describe a result."""
+    if isinstance(result, Measured):
+        return _encode_measured(result)
     return {
         "experiment": encode_experiment(result._experiment),
         **{
@@ -93,6 +99,8 @@ def encode_result(result: Result) -> Json:
 
 def decode_result(data: Json) -> Result:
     """Undo :func:`encode_result`."""
+    if "batches" in data:
+        return _decode_measured(data)
     experiment = decode_experiment(data["experiment"])
     hypotheses = decode_hypotheses(data["hypotheses"], experiment)
     result = Result(
@@ -111,6 +119,34 @@ def decode_result(data: Json) -> Result:
         if table is not None and np.shape(table) != shape:
             raise ValueError("a table does not match the outcomes")
     return result
+
+
+def _encode_measured(result: Measured) -> Json:
+    batches = result._batches
+    return {
+        "strategy": encode_strategy(result.strategy),
+        "device": encode_device(result.device),
+        "batches": [list(pair) for pair in zip(batches.cases, batches.table.tolist(), strict=True)],
+        "watched": [end.value for end in batches.watched],
+        "notes": result._remarks,
+        "versions": result.versions,
+    }
+
+
+def _decode_measured(data: Json) -> Measured:
+    strategy, device = decode_strategy(data["strategy"]), decode_device(data["device"])
+    check_fit(strategy, device)
+    cases, rows = zip(*data["batches"], strict=True)
+    table = np.array([[_checks.integer("A count", n, 0, 2**53) for n in row] for row in rows])
+    if table.shape[1] != len(Columns(strategy.reports, device)) or not table.any(axis=1).all():
+        raise ValueError("its batches do not match the outcomes")
+    batches = Batches(
+        tuple(map(device.resolve, cases)), table, tuple(map(Outcome, data["watched"]))
+    )
+    result = Measured.of(strategy, device, batches, tuple(map(str, data["notes"])))
+    return replace(
+        result, versions={str(name): str(each) for name, each in data["versions"].items()}
+    )
 
 
 def decode_hypotheses(labels: list[Any], experiment: Experiment) -> tuple[Hypothesis, ...]:

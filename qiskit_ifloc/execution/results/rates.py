@@ -8,6 +8,8 @@ from qiskit_ifloc.execution.results.statistics import Strata
 SIGNIFICANT = 5
 """Standard errors for a verdict. Pure noise reaches three once in 700 runs: too often."""
 
+CERTAINTY = math.erf(SIGNIFICANT / math.sqrt(2))
+
 
 @dataclass(frozen=True)
 class Rate:
@@ -64,6 +66,7 @@ class Verdict:
 def judge(success: Strata, false_report: Strata, largest_prior: float) -> Verdict:
     """Test a success against the classical limit."""
     floor = largest_prior * float(false_report.moments()[0])
+    success, false_report = success.thinned(CERTAINTY), false_report.thinned(CERTAINTY)
     # The padded variances keep a count of zero from looking certain.
     variance = success.padded(event=True).moments()[1]
     variance += largest_prior**2 * false_report.padded(event=True).moments()[1]

@@ -23,7 +23,7 @@ def result_table(result: Tally) -> Table:
             *(number(getattr(rate, column)) for column in ("expected", *extras)),
         ]
         for name, rate in result._rates.items()
-        if name != "false_report" or result.device.has_empty
+        if name not in result._hidden
     ]
     return Table(_title(result), [str(name) for name in header], rows, _notes(result))
 
@@ -32,8 +32,9 @@ def plot_rates(result: Tally, ax: "Axes | None") -> "Axes":
     """See :meth:`Result.plot`."""
     from qiskit_ifloc.plotting.rates import paint_rates
 
-    names = [SHARES[0], *["false_report"] * result.device.has_empty, *SHARES[1:]]
-    rates = {name.replace("_", " "): getattr(result, name) for name in names}
+    names = (SHARES[0], "false_report", *SHARES[1:], "no click")
+    shown = (name for name in names if name in result._rates and name not in result._hidden)
+    rates = {_words(name): result._rates[name] for name in shown}
     ideal, noisy, mitigated = (
         [getattr(rate, column) for rate in rates.values()]
         for column in ("expected", "noisy", "mitigated")
@@ -67,12 +68,8 @@ def _ideal(result: Tally) -> str:
 
 
 def _notes(result: Tally) -> list[str]:
-    seeds = ", ".join(map(str, result.seeds))
-    notes = [
-        "* Post-selected on runs that end in a report or an absorption.",
-        f"{len(result.counts)} circuits of {result.shots:,} shots, {result.encoding} encoding, "
-        f"seed {seeds}.",
-    ]
+    starred = "* Post-selected on runs that end in a report or an absorption."
+    notes = [*[starred] * ("detection_efficiency" not in result._hidden), result._origin]
     if result.drawn:
         notes.append(
             f"{len(result.counts) - len(result.device._silent)} of the "

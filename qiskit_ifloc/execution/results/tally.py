@@ -1,6 +1,6 @@
 """Counts, and the rates that they estimate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -100,6 +100,19 @@ class Tally(Value):
     def matrix(self) -> np.ndarray:
         """The frequency of each reported location (columns) for each true one (rows)."""
         return self.table[:, : -len(Outcome)] / self.table.sum(axis=1, keepdims=True)
+
+    @property
+    def _hidden(self) -> Collection[str]:
+        """The rates that tables and plots leave out."""
+        return () if self.device.has_empty else ("false_report",)
+
+    @property
+    def _origin(self) -> str:
+        """A sentence on where the counts come from."""
+        return (
+            f"{len(self.counts)} circuits of {self.shots:,} shots, {self.encoding} encoding, "
+            f"seed {', '.join(map(str, self.seeds))}."
+        )
 
     @cached_property
     def _decoys(self) -> dict[str, Hypothesis]:
@@ -210,8 +223,8 @@ class Tally(Value):
 
     def _disagreements(self) -> list[str]:
         found = []
-        for name, rate in self._rates.items():
-            low, high = self._samples[name].interval(AGREEMENT)
+        for name, sample in self._samples.items():
+            rate, (low, high) = self._rates[name], sample.interval(AGREEMENT)
             exact = rate.expected if rate.noisy is None else rate.noisy
             if exact < low - 1e-9 or exact > high + 1e-9:
                 found.append(name)

@@ -98,6 +98,7 @@ def uncommented(line: Line) -> Line:
 
 def hypothesis_in(text: str, device: Device) -> Hypothesis:
     """Read a case as tables show it: ``empty``, a name, or paths joined by plus signs."""
+    text = re.sub(r"^'(?=[=@+-])", "", text)  # what keeps a name from being a formula
     wanted = same_name(text)
     if device.absorbers is None:
         labels = {device.label(case): case for case in device._cases()}

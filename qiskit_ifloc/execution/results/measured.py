@@ -1,0 +1,226 @@
+"""A result from a laboratory, which may lack some cases and some detectors."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_ifloc.circuits.compiler.decoder import Decoder
+from qiskit_ifloc.execution.results.batches import OPTIONAL, Batches, column_name
+from qiskit_ifloc.execution.results.by_use import ByUse
+from qiskit_ifloc.execution.results.experiment import Experiment, library_versions
+from qiskit_ifloc.execution.results.rates import Rate, Verdict
+from qiskit_ifloc.execution.results.result import Result
+from qiskit_ifloc.execution.results.statistics import Strata, Total, with_scatter
+from qiskit_ifloc.model import Device, Outcome, Strategy
+from qiskit_ifloc.model.outcomes import RATES, RATIOS, SHARES, Columns
+
+NO_CLICK = "no click"
+
+_FEW = 5
+"""With fewer batches than this, their scatter says little."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measured(Result):
+    """What :func:`~.optics.analyze` returns. A rate that the counts cannot give is NaN.
+
+    In :attr:`table`, every photon that made no click stands under ``Outcome.LOST``.
+    """
+
+    _batches: Any = None
+    _remarks: tuple[str, ...] = ()
+    """The notes that come from reading the sheet. The others follow from the counts."""
+
+    @staticmethod
+    def of(
+        strategy: Strategy, device: Device, batches: Batches, remarks: tuple[str, ...]
+    ) -> "Measured":
+        totals = {case: rows.sum(axis=0) for case, rows in batches.by_case().items()}
+        cases = tuple(case for case in device._cases() if case in totals)
+        names = [column_name(each, device) for each in Columns(strategy.reports, device).outcomes]
+        names[-2] = NO_CLICK
+        rows = (zip(names, totals[case].tolist(), strict=True) for case in cases)
+        counts = tuple({name: count for name, count in row if count} for row in rows)
+        experiment = Experiment(
+            strategy, device, "the optical table", "optical", "", Decoder(()), False
+        )
+        bare = Measured(
+            experiment, cases, counts, (), library_versions(), _batches=batches, _remarks=remarks
+        )
+        return replace(bare, notes=(*remarks, *bare._reasons(), bare._how_wide()))
+
+    def __add__(self, other: Result) -> "Measured":
+        if not isinstance(other, Result):
+            return NotImplemented
+        own, theirs = self._batches, getattr(other, "_batches", None)
+        if theirs is None or (self._experiment, own.watched) != (other._experiment, theirs.watched):
+            raise ValueError("Only counts of the same strategy, device and detectors can be added.")
+        if own == theirs:
+            raise ValueError("These results hold the same counts: add those of another sheet.")
+        both = Batches(own.cases + theirs.cases, np.vstack([own.table, theirs.table]), own.watched)
+        remarks = dict.fromkeys(self._remarks + getattr(other, "_remarks", ()))
+        return Measured.of(self.strategy, self.device, both, tuple(remarks))
+
+    def by_use(self) -> ByUse:
+        raise ValueError("A sheet of counts does not tell the uses apart: only a run does.")
+
+    @property
+    def seed(self) -> Any:
+        """None: nothing was simulated."""
+        return None
+
+    @cached_property
+    def _by_case(self) -> list[np.ndarray]:
+        rows = self._batches.by_case()
+        return [rows[case] for case in self.hypotheses]
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        return np.array([rows.sum(axis=0) for rows in self._by_case])
+
+    @cached_property
+    def _priors(self) -> dict[Any, float]:
+        return dict(zip(self.device.hypotheses, self.device.priors.tolist(), strict=True))
+
+    @cached_property
+    def _lacking(self) -> tuple[list[Any], list[Any]]:
+        """The hypotheses that matter, and the silent cases, that have no batch."""
+        counted = set(self.hypotheses)
+        likely = (case for case, prior in self._priors.items() if prior)
+        return [c for c in likely if c not in counted], [
+            c for c in self.device._silent if c not in counted
+        ]
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """The priors of the hypotheses that were counted."""
+        weights = np.array([self._priors[case] for case in self.hypotheses if case in self._priors])
+        return weights / (weights.sum() or 1)
+
+    @cached_property
+    def _unwatched(self) -> tuple[str, ...]:
+        return tuple(end.value for end in OPTIONAL if end not in self._batches.watched)
+
+    @cached_property
+    def _hidden(self) -> Collection[str]:
+        hidden = {"invalid", *self._unwatched, "lost" if self._unwatched else NO_CLICK}
+        hidden |= {name for name in RATIOS if "absorbed" in hidden and name.endswith("efficiency")}
+        hidden |= {name for name, decoy in self._decoys.items() if decoy in self._lacking[1]}
+        if self._lacking[1] or not self.device.has_empty:
+            hidden.add("false_report")
+        return hidden if self._weights.any() else {*hidden, *RATIOS, NO_CLICK}
+
+    def _groups(self, name: str, exact: bool = False) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        if name == NO_CLICK:
+            return ("lost", *(self._unwatched if exact else ())), SHARES
+        return RATIOS.get(name, (("wrong",), SHARES))
+
+    def _counted(self, name: str, case: Any, rows: np.ndarray, exact: bool = False) -> np.ndarray:
+        """Return (part, whole, trials) for each of some rows of one case."""
+        shares = self._columns.shares([case] * len(rows), rows)
+        sums = [sum(shares[share] for share in group) for group in self._groups(name, exact)]
+        return np.column_stack([*sums, rows.sum(axis=1)])
+
+    def _sample(self, name: str, table: np.ndarray) -> Strata:
+        rows = np.flatnonzero(self._rows(name))
+        batches = [self._counted(name, self.hypotheses[row], self._by_case[row]) for row in rows]
+        part, whole, trials = np.array([each.sum(axis=0) for each in batches]).T
+        if name in RATIOS or name == NO_CLICK:
+            return with_scatter(Strata(part, whole, trials, self._weights), batches)
+        return with_scatter(Total(part, whole, trials, np.ones(len(rows))), batches)
+
+    @cached_property
+    def _samples(self) -> dict[str, Strata]:
+        shown = (name for name in self._names if name not in self._hidden)
+        samples = {name: self._sample(name, self.table) for name in shown}
+        # A case with one batch shows no scatter, but drifts as much as the others.
+        most = max(samples.values(), key=lambda each: each.excess, default=None)
+        sizes = np.array(list(map(len, self._by_case)))
+        for name, sample in samples.items():
+            if most is not None and (sizes[self._rows(name)] == 1).all():
+                samples[name] = replace(sample, excess=most.excess, freedom=most.freedom)
+        return samples
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return (*RATES[:-2], NO_CLICK, *RATES[-2:], *self._decoys)
+
+    def _expected(self, name: str) -> float:
+        if name != NO_CLICK and (name not in RATIOS or not self._lacking[0]):
+            return self._exact_rate(self.exact, name)
+        cases = (case for case in self.hypotheses if case in self._priors)
+        rows = [
+            self._counted(name, c, self.exact._row(c)[np.newaxis], exact=True)[0] for c in cases
+        ]
+        part, whole, _ = self._weights @ np.reshape(rows, (-1, 3))
+        return float(part / whole) if whole > 1e-15 else math.nan
+
+    @cached_property
+    def _rates(self) -> dict[str, Rate]:
+        rates = {
+            name: Rate(math.nan, math.nan, math.nan, self._expected(name)) for name in self._names
+        }
+        for name, sample in self._samples.items():
+            rates[name] = Rate(float(sample.moments()[0]), *sample.interval(), rates[name].expected)
+        return rates
+
+    @property
+    def no_click(self) -> Rate:
+        """No detector clicked. If bright and absorbed light are watched, that is ``lost``."""
+        return self._rates[NO_CLICK if self._unwatched else "lost"]
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        """The test against the classical limit; None unless every case was counted."""
+        return None if any(self._lacking) else super().verdict
+
+    @property
+    def _origin(self) -> str:
+        return (
+            f"{len(self._batches.cases):,} batches with {self.table.sum():,} heralded photons. "
+            "Every rate is per heralded photon."
+        )
+
+    def _reasons(self) -> list[str]:
+        """Say what is left out, and why."""
+        hypotheses, silent = (
+            ", ".join(map(self.device.label, each[:6])) + ", ..." * (len(each) > 6)
+            for each in self._lacking
+        )
+        reasons = {
+            f"No batch has the absorber {hypotheses}. So the rates, analytic ones too, are for the "
+            "other hypotheses alone, and there is no verdict.": hypotheses,
+            f"No batch is for the case {silent}. So the false reports are not known, and there is "
+            "no verdict.": silent,
+            "Absorptions were not counted. So absorbed, lost and the efficiencies are left out.": (
+                Outcome.ABSORBED.value in self._unwatched
+            ),
+            "Bright photons were not counted. So bright and lost are left out.": (
+                Outcome.BRIGHT.value in self._unwatched
+            ),
+        }
+        return [reason for reason, holds in reasons.items() if holds]
+
+    def _how_wide(self) -> str:
+        """Say which variance each interval has."""
+        widened = [
+            f"{name.replace('_', ' ')} {math.sqrt(sample.excess):.2g}"
+            for name, sample in self._samples.items()
+            if sample.freedom < math.inf
+        ]
+        few = (
+            f" Fewer than {_FEW} batches of a case say little about drift: take ten or more."
+        ) * (min(map(len, self._by_case)) < _FEW)
+        if not widened:
+            return (
+                "The intervals are about those of shot noise: the batches show no more "
+                f"scatter.{few}"
+            )
+        return (
+            "The batches scatter more than shot noise, and the intervals allow for that. The "
+            f"factors are: {', '.join(widened)}.{few}"
+        )
