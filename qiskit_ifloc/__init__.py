@@ -9,6 +9,7 @@ if TYPE_CHECKING:
         execution,
         io,
         model,
+        optics,
         optimization,
         plotting,
         protocols,
@@ -31,6 +32,7 @@ __all__ = [
     "load",
     "model",
     "noise",
+    "optics",
     "optimization",
     "optimize",
     "plotting",
@@ -54,7 +56,15 @@ _HOMES = {
     "save": "io",
     "to_circuit": "circuits",
 }
-_SUBPACKAGES = {"circuits", "plotting", "protocols", "studies", "theory", *_HOMES.values()}
+_SUBPACKAGES = {
+    "circuits",
+    "optics",
+    "plotting",
+    "protocols",
+    "studies",
+    "theory",
+    *_HOMES.values(),
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from qiskit_ifloc._display import plain
-from qiskit_ifloc.cli import files, running, solving, studying
+from qiskit_ifloc.cli import files, laboratory, running, solving, studying
 from qiskit_ifloc.cli.words import reworded
 
 app = typer.Typer(
@@ -30,6 +30,8 @@ _COMMANDS = (
     studying.sweep,
     running.fetch,
     running.calibrate,
+    laboratory.mesh,
+    laboratory.analyze,
     files.show,
     studying.reproduce,
     files.tutorials,

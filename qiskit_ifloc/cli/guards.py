@@ -14,7 +14,7 @@ _INPUTS = ("device", "patterns", "protocol", "file", "job_file")
 def check_outputs(options: dict[str, Any]) -> None:
     """Refuse an output that is an input, another output, or somebody else's file."""
     taken = [Path(options[name]) for name in _INPUTS if options.get(name)]
-    for name in (name for name in ("out", "plot", "csv") if options.get(name)):
+    for name in (name for name in _CHECKS if options.get(name)):
         path = check_writable(options[name])
         _CHECKS[name](path)
         if any(_is_same(path, other) for other in taken):
@@ -53,8 +53,21 @@ def _check_picture(path: Path) -> None:
 def _check_table(path: Path) -> None:
     if is_foreign_name(path) and path.suffix.lower() not in (".csv", ".txt", ".dat"):
         raise ValueError(f"--csv writes CSV, not {path.suffix}: end the name in .csv.")
-    if head(path) and not re.match(rb"protocol,.*,error\r?\n", head(path)):
-        raise ValueError(f"{path} exists, and is no table of a sweep: name another, or delete it.")
+    if head(path) and not re.match(rb"(protocol,.*,error|number,.*,meaning)\r?\n", head(path)):
+        raise ValueError(
+            f"{path} exists, and is no table of a sweep or a mesh: name another, or delete it."
+        )
 
 
-_CHECKS = {"out": _check_saved, "plot": _check_picture, "csv": _check_table}
+def _check_new(path: Path) -> None:
+    from qiskit_ifloc.io.lab.counts import check_new
+
+    check_new(path)
+
+
+_CHECKS = {
+    "out": _check_saved,
+    "plot": _check_picture,
+    "csv": _check_table,
+    "empty_sheet": _check_new,
+}

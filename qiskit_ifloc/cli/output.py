@@ -16,6 +16,7 @@ from qiskit_ifloc._display import Displayed
 from qiskit_ifloc.cli.guards import check_outputs
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import RATES
+from qiskit_ifloc.model.pictures import MOST_MODES
 from qiskit_ifloc.storage.disk import write_bytes
 
 # The attributes that --json prints, by class. Names spare importing Qiskit to show an optimum.
@@ -24,6 +25,7 @@ _KEYS = {
     for kind, keys in {
         "Result": f"{' '.join(RATES)} decoy_reports agrees verdict hypotheses outcomes table "
         "matrix counts shots seed backend encoding drawn versions notes",
+        "Measured": "no_click",
         "Optimum": "lower upper gap success false_report absorbed uses epsilon false_report_cost "
         "max_absorbed absorption_cost relevance method solver notes angles",
         "Plan": "encoding qubits depth two_qubit_gates shots qpu_seconds predicted",
@@ -33,6 +35,11 @@ _KEYS = {
         "Device": "paths absorbers reference_rail modes output_modes has_empty decoys",
         "Tradeoff": "epsilons optima budgets protocols",
         "Comparison": "uses entries notes",
+        "Mesh": (
+            "modes beam_splitters phase_plates attenuators detectors depth beams neighbours loop"
+        ),
+        "Loop": "angles paths wave_plates",
+        "Tolerance": "success false_report error phase_error seed",
         "Sweep": "parameter points",
     }.items()
 }
@@ -77,8 +84,8 @@ def _kind(thing: Any) -> str | None:
 
 def jsonable(thing: Any) -> Any:
     """Return plain JSON values, with null for an undefined number."""
-    if (kind := _kind(thing)) is not None:
-        return {name: jsonable(getattr(thing, name)) for name in _KEYS[kind]}
+    if kinds := [each.__name__ for each in type(thing).__mro__ if each.__name__ in _KEYS]:
+        return {name: jsonable(getattr(thing, name)) for kind in kinds for name in _KEYS[kind]}
     if isinstance(thing, Mapping):
         return {_key(name): jsonable(value) for name, value in thing.items()}
     if is_dataclass(thing) and not isinstance(thing, type):
@@ -99,10 +106,12 @@ def _key(name: Any) -> Any:
 def _picture(thing: Any, path: Path) -> bytes:
     from qiskit_ifloc.plotting import plot_device, style
 
-    if _kind(thing) == "Result":
+    if _kind(thing) in ("Result", "Measured"):
         ax, matrix = style.new_figure(7.5, 5.5)
         thing.plot(ax)
         thing.plot_matrix(matrix)
+    elif _kind(thing) == "Mesh":
+        ax = thing.draw(style.own_figure())
     elif isinstance(thing, Device):
         ax = plot_device(thing, *style.new_figure(6.4))
     elif hasattr(thing, "plot") and _kind(thing) != "Optimum":
@@ -115,15 +124,15 @@ def _picture(thing: Any, path: Path) -> bytes:
 def _apparatus(source: Any) -> Any:
     """Draw a strategy, or that of an optimum or a run, beside its angles if it has any."""
     from qiskit_ifloc.plotting import style
-    from qiskit_ifloc.plotting.diagram import MOST_MODES, diagram_size
 
     device, angles = getattr(source, "device", None), getattr(source, "angles", None)
     if angles is not None and (device or source).modes > MOST_MODES:
         return angles.plot(*style.new_figure(8))
     strategy = source if isinstance(source, Strategy) else source.strategy
-    width, height = diagram_size(len(strategy.steps), strategy.modes)
+    alone = strategy.draw(device, style.own_figure())
     if angles is None:
-        return strategy.draw(device, *style.new_figure(width, height=height))
+        return alone
+    width, height = style.inches(alone)
     left, right = style.new_figure(width, 6, height=max(height, 4.5))
     angles.plot(right)
     return strategy.draw(device, left)

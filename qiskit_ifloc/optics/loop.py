@@ -1,0 +1,96 @@
+"""A layered strategy as one loop that the photon goes round."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qiskit_ifloc._display import Displayed, Table, counted, number
+from qiskit_ifloc.model import Angles
+from qiskit_ifloc.plotting.shapes import Column, Diagram, Fold, Symbol
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROWS = 4
+
+
+@dataclass(frozen=True, repr=False)
+class Loop(Displayed):
+    """One multiport and its inverse around the device, with the layers mixed before each pass.
+
+    Attributes:
+        angles: The mixes.
+        paths: The size of the multiport.
+    """
+
+    angles: Angles
+    paths: int
+
+    @property
+    def wave_plates(self) -> np.ndarray | None:
+        """For each pass and last for the detectors, the axes of two half-wave plates, in degrees.
+
+        The first plate covers the bright port, and the second all the dark ports. Layer 0 is
+        horizontal polarization. None if the mixes need more: further layers, or phases.
+        """
+        is_plain = self.angles.layers in (("exposed", "parked"), ("exposed", "exposed"))
+        if not is_plain or self.angles.bright.ndim > 1 or self.angles.dark.ndim > 1:
+            return None
+        # A plate mirrors as well as turns. Alternating the signs makes up for that.
+        signs = (-1.0) ** np.arange(1, self.angles.uses + 2)
+        return np.degrees(signs * [self.angles.bright, self.angles.dark]).T / 2
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the loop. Of many paths, the first two and the last are shown."""
+        from qiskit_ifloc.plotting.diagram import paint_diagram
+
+        names = list(map(str, range(min(self.paths, _ROWS))))
+        if self.paths > _ROWS:
+            names[-2:] = "⋮", str(self.paths - 1)
+        rows, mix = range(len(names)), "mix" if self.wave_plates is None else "λ/2"
+        plates = [Symbol("plate", [0, 0], mix), Symbol("plate", [1, rows[-1]], mix)]
+        exposed = "horizontal only" if "parked" in self.angles.layers and mix != "mix" else ""
+        spread, gather = (
+            [Symbol("optic", [0, rows[-1]], "multiport" + mark)] for mark in ("", "†")
+        )
+        slots = [Symbol("slot", rows, ""), Symbol("caption", [rows[-1]], exposed)]
+        passing = [Symbol("plate", [0, rows[-1]], "layer 0 only" if mix == "mix" else "polarizer")]
+        ends = [
+            Symbol("detector", [row], f"“path {n}”" * (n != "⋮")) for row, n in enumerate(names)
+        ]
+        steps = (plates, spread, slots, gather, plates, spread, passing, ends)
+        fold = Fold(0, 3, f"× {self.angles.uses}, with new settings each time")
+        columns = [Column(rows, symbols) for symbols in steps]
+        return paint_diagram(ax, Diagram(self._title, names, columns, [fold]))
+
+    @property
+    def _title(self) -> str:
+        passes = counted(self.angles.uses, "time")
+        return f"As a loop: {passes} round one {self.paths}-path multiport"
+
+    def _table(self, most: int | None = None) -> Table:
+        if (plates := self.wave_plates) is None:
+            table = self.angles._table(most)
+            note = "These mixes need more than one half-wave plate for each port."
+            return Table(
+                f"{self._title}; angles in radians", table.header, table.rows, [*table.notes, note]
+            )
+        names = [*(f"pass {n + 1}" for n in range(self.angles.uses)), "detectors"]
+        rows = [
+            [name, *(number(each, 4) for each in pair)]
+            for name, pair in zip(names, plates, strict=True)
+        ]
+        notes = [
+            "The axes of half-wave plates, in degrees from horizontal. The photon starts "
+            "horizontal."
+        ]
+        if self.angles.layers[1] == "parked":
+            notes.append(
+                "Vertical light waits on the rail, while horizontal light meets the device."
+            )
+        notes.append("A horizontal photon behind the last multiport reports its path.")
+        if most is not None and len(rows) > most:
+            rows[most - 3 : -2] = [["..."] * 3]
+            notes.append("Print its .loop, or use --json, to see every row.")
+        return Table(self._title, ("before", "bright port", "dark ports"), rows, notes)

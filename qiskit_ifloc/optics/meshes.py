@@ -1,0 +1,240 @@
+"""A strategy as it is built on an optical table or a chip."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from qiskit_ifloc import _checks, _progress, model
+from qiskit_ifloc._display import Displayed, Table
+from qiskit_ifloc.execution.results.batches import column_name
+from qiskit_ifloc.io.exports import write_csv
+from qiskit_ifloc.io.lab.counts import write_empty_sheet
+from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.strategy import check_fit
+from qiskit_ifloc.optics import picture
+from qiskit_ifloc.optics.elements import Element
+from qiskit_ifloc.optics.export import processor
+from qiskit_ifloc.optics.layout import Layout, between_neighbours
+from qiskit_ifloc.optics.loop import Loop
+from qiskit_ifloc.optics.tolerance import Tolerance, study
+from qiskit_ifloc.storage.disk import FilePath
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_PARTS = 1_000_000
+MAX_MODES = 2048
+
+SETTINGS = ("number", "element", "mode", "second mode", "angle (rad)", "share", "use", "meaning")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh(Displayed):
+    """The optical elements of a strategy. The photon enters in mode 0.
+
+    Attributes:
+        strategy: What it does.
+        device: The object under test. The elements do not depend on it.
+        elements: Each :class:`Element`, in the order that the light meets them.
+        modes: The number of beams or waveguides, with those for the memory and the measurement.
+        beams: The most beams that one use sends through each path, and last along any rail.
+        neighbours: Whether each splitter joins two neighbouring modes.
+    """
+
+    strategy: Strategy
+    device: Device
+    elements: tuple[Element, ...]
+    modes: int
+    beams: tuple[int, ...]
+    neighbours: bool
+
+    @cached_property
+    def _counts(self) -> Counter[str]:
+        return Counter(element.kind for element in self.elements)
+
+    @property
+    def beam_splitters(self) -> int:
+        """The number of beam splitters."""
+        return self._counts["splitter"]
+
+    @property
+    def phase_plates(self) -> int:
+        """The number of phase plates."""
+        return self._counts["phase"]
+
+    @property
+    def attenuators(self) -> int:
+        """The number of attenuators."""
+        return self._counts["attenuator"]
+
+    @property
+    def detectors(self) -> int:
+        """The number of detectors that report. The bright ones may be left out."""
+        return sum(each.kind == "detector" and each.setting is not None for each in self.elements)
+
+    @cached_property
+    def depth(self) -> int:
+        """The most splitters that the light can meet."""
+        met = [0] * self.modes
+        for element in self.elements:
+            if element.kind == "splitter":
+                first, second = element.modes
+                met[first] = met[second] = 1 + max(met[first], met[second])
+        return max(met)
+
+    @property
+    def loop(self) -> Loop | None:
+        """The natural form of a layered strategy; None for any other."""
+        return (
+            None if self.strategy.angles is None else Loop(self.strategy.angles, self.device.paths)
+        )
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the elements. One that is too large for that shows its loop, if it has one."""
+        if self.loop is not None and not picture.fits(self.elements, self.modes):
+            return self.loop.draw(ax)
+        return picture.draw(ax, self._title, self.elements, self.modes, self.device)
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write a row for each element, and for each beam of an encounter.
+
+        The share is the intensity that changes mode in a splitter, or that an attenuator passes.
+        """
+        numbered = enumerate(self.elements, 1)
+        write_csv(path, SETTINGS, ((n, *row) for n, each in numbered for row in self._rows(each)))
+
+    def _rows(self, element: Element) -> Iterator[tuple[Any, ...]]:
+        kind, modes, setting, ports = element
+        if kind == "splitter":
+            yield kind, *modes, setting, math.sin(setting) ** 2, None, None
+        elif kind == "phase":
+            yield kind, *modes, None, setting, None, None, None
+        elif kind == "attenuator":
+            yield kind, *modes, None, None, setting, None, None
+        elif kind == "detector":
+            yield kind, *modes, None, None, None, None, column_name(setting, self.device)
+        for mode, port in zip(modes, ports, strict=False):
+            yield kind, mode, None, None, None, setting, picture.port_name(port, self.device)
+
+    def write_empty_sheet(self, path: FilePath, batches: int = 10) -> None:
+        """Write the sheet of counts for :func:`analyze`, to be filled in. It replaces no file."""
+        write_empty_sheet(path, self.strategy, self.device, _checks.integer("batches", batches))
+
+    def to_perceval(self, hypothesis: Any, device: Device | None = None) -> Any:
+        """Return a Perceval ``Processor`` with the photon at its input. Needs the extra ``optics``.
+
+        Further modes take the light that is absorbed or lost, so the circuit is unitary. Each of
+        the ``out_port_names`` is a column of the sheet of counts, or ``"lost"``.
+
+        Args:
+            hypothesis: Where the absorbers are; ``()`` for the empty device.
+            device: Another device to put into the same mesh.
+        """
+        chosen = self._fitting(device)
+        return processor(self.elements, self.modes, chosen, chosen.resolve(hypothesis))
+
+    def tolerance(
+        self,
+        error: float,
+        phase_error: float | None = None,
+        *,
+        trials: int = 1000,
+        seed: int | None = None,
+        device: Device | None = None,
+    ) -> Tolerance:
+        """Find the exact rates of many copies of the mesh, in which each element errs at random.
+
+        Args:
+            error: The standard deviation of each splitter's angle, in radians. Near 50:50, this is
+                also the error of its splitting ratio.
+            phase_error: That of each phase plate, and of the phase between the two inputs of each
+                splitter. The same as ``error`` by default.
+            trials: The number of copies.
+            seed: Repeats the study exactly.
+            device: Another device to put into the same mesh.
+        """
+        errors = error, error if phase_error is None else phase_error
+        return study(self.elements, self.modes, self._fitting(device), errors, trials, seed)
+
+    def _fitting(self, device: Device | None) -> Device:
+        if device is not None:
+            check_fit(self.strategy, device)
+        return device or self.device
+
+    @property
+    def _title(self) -> str:
+        return f"Mesh for {self.strategy._words}: {self.device._summary()}"
+
+    def _table(self) -> Table:
+        paths = self.beams[: self.device.paths]
+        each = str(paths[0]) if len(set(paths)) == 1 else ", ".join(map(str, paths))
+        rows = {
+            "modes": self.modes,
+            "beam splitters": self.beam_splitters,
+            "depth, in splitters": self.depth,
+            "phase plates": self.phase_plates,
+            "attenuators": self.attenuators,
+            "reporting detectors": self.detectors,
+            "encounters": self.strategy.uses,
+            "beams through each path": each,
+            **({"beams along the rail": self.beams[-1]} if self.device.reference_rail else {}),
+        }
+        notes = ["Each splitter joins neighbouring modes."] * self.neighbours
+        return Table(self._title, ("part", "count"), [(k, str(v)) for k, v in rows.items()], notes)
+
+    def _tables(self) -> list[Table]:
+        return [self._table(), *([] if self.loop is None else [self.loop._table(16)])]
+
+    def __repr__(self) -> str:
+        return f"<Mesh: {self.modes} modes, {self.beam_splitters} beam splitters>"
+
+
+def mesh(strategy: Strategy, device: Device, *, neighbours: bool = False) -> Mesh:
+    """Turn a strategy into beam splitters, phase plates, encounters and labelled detectors.
+
+    Args:
+        strategy: Any strategy.
+        device: The object under test, which names the paths and the reports.
+        neighbours: Let each splitter join neighbouring modes only, as a chip needs.
+
+    Example:
+        >>> import qiskit_ifloc as ifl
+        >>> device = ifl.Device.multipath(paths=3)
+        >>> ifl.optics.mesh(ifl.protocols.multiport(device), device)
+        <Mesh: 4 modes, 8 beam splitters>
+    """
+    check_fit(strategy, device)
+    _check_size(strategy, _checks.boolean("neighbours", neighbours))
+    with _progress.progress("Laying out"):
+        layout = Layout(strategy)
+        bench = between_neighbours(layout.bench.elements) if neighbours else layout.bench
+    beams = tuple(layout.beams[mode] for mode in range(device.modes))
+    return Mesh(strategy, device, tuple(bench.elements), bench.modes, beams, neighbours)
+
+
+def _check_size(strategy: Strategy, neighbours: bool) -> None:
+    """Estimate the parts from above, before any is made."""
+    widest, copies, parts, stopped = max(each.size for each in strategy._shapes), 1, 0.0, 0
+    for step, (modes, memory) in zip(strategy.steps, strategy._shapes[1:], strict=True):
+        copies += isinstance(step, model.Bypass)
+        stopped += len(step.reports) * memory if isinstance(step, model.Detect) else 0
+        if isinstance(step, model.Multiport):
+            is_fast = step.kind != "custom" and step.paths.bit_count() == 1 and not neighbours
+            parts += memory * step.paths * (math.log2(step.paths) if is_fast else step.paths) / 2
+        elif isinstance(step, model.Isometry | model.Measure):
+            size = (step.matrix if isinstance(step, model.Isometry) else step.vectors).size
+            parts += copies * size / 2
+        parts += copies * memory + modes * memory * isinstance(
+            step, model.Encounter | model.MixLayers
+        )
+    total = widest * copies + stopped
+    parts += neighbours * strategy.uses * total * min(total, widest * copies) / 2
+    if parts > MAX_PARTS or widest > MAX_MODES or (neighbours and total > MAX_MODES):
+        raise ValueError(
+            f"The mesh is too large: up to {parts:,.0f} parts on {total:,} modes, where the limits "
+            f"are {MAX_PARTS:,} parts and {MAX_MODES:,} modes side by side, so use fewer paths or "
+            "uses."
+        )

@@ -1,0 +1,72 @@
+"""A mesh in words, and as the plain values that the painter of diagrams takes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.pictures import says
+from qiskit_ifloc.optics.elements import Element, stages
+from qiskit_ifloc.plotting.shapes import Column, Diagram, Symbol
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_MODES, _MOST_ELEMENTS = 32, 400
+
+
+def port_name(port: int, device: Device) -> str:
+    """Name a path or the rail."""
+    is_rail = device.reference_rail and port == device.paths
+    return "rail" if is_rail else f"path {device._mode_name(port)}"
+
+
+def fits(elements: Sequence[Element], modes: int) -> bool:
+    return modes <= _MOST_MODES and len(elements) <= _MOST_ELEMENTS
+
+
+def draw(
+    ax: "Axes | None", title: str, elements: Sequence[Element], modes: int, device: Device
+) -> "Axes":
+    """See :meth:`Mesh.draw`."""
+    from qiskit_ifloc.plotting.diagram import paint_diagram
+
+    if not fits(elements, modes):
+        raise ValueError(
+            f"A picture has room for {_MOST_MODES} modes and {_MOST_ELEMENTS} elements: draw the "
+            "strategy, or save the settings as CSV."
+        )
+    ends = sorted((each for each in elements if each.kind == "detector"), key=lambda e: e.modes)
+    packed = _packed([each for each in elements if each.kind != "detector"], modes)
+    columns = [
+        Column(range(modes), [symbol for each in group for symbol in _symbols(each, device)])
+        for group in (*packed, ends)
+    ]
+    return paint_diagram(ax, Diagram(title, list(map(str, range(modes))), columns))
+
+
+def _packed(elements: Sequence[Element], modes: int) -> list[list[Element]]:
+    """Put each element into the first column where it has room. A use has a column to itself."""
+    columns: list[list[Element]] = []
+    free = [0] * modes
+    for stage in stages(elements):
+        own = stage[0].modes
+        rows = range(modes) if stage[0].kind == "encounter" else range(min(own), max(own) + 1)
+        place = max(free[row] for row in rows)
+        columns += [[] for _ in range(len(columns), place + 1)]
+        columns[place] += stage
+        free[rows.start : rows.stop] = [place + 1] * len(rows)
+    return columns
+
+
+def _symbols(element: Element, device: Device) -> Iterator[Symbol]:
+    kind, modes, setting, ports = element
+    if kind == "detector":
+        yield Symbol("dump" if setting is None else kind, modes, says(setting, device))
+    elif kind == "attenuator":
+        yield Symbol(kind, modes, f"×{setting:.2g}")
+    elif kind != "encounter":
+        yield Symbol(kind, modes, f"{math.degrees(setting):.0f}°")
+    for mode, port in zip(modes, ports, strict=False):
+        name = port_name(port, device)
+        yield Symbol("rail" if name == "rail" else "slot", [mode], name)
