@@ -7,6 +7,7 @@ really run, on Aer without noise.
 import json
 import socket
 from importlib.resources import files
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
@@ -45,6 +46,8 @@ class Cloud:
         account = "qiskit_ibm_runtime.accounts"
         for name, value in {
             "requests.adapters.HTTPAdapter.send": lambda _, request, **__: self._send(request),
+            # It reads the whole call stack for each request, which takes a tenth of a second.
+            "qiskit_ibm_runtime.api.session.inspect": SimpleNamespace(stack=list),
             "ibm_cloud_sdk_core.IAMTokenManager.get_token": lambda _: TOKEN,
             f"{account}.account.Account.list_instances": lambda _: [instances[0] | {"tags": []}],
             f"{account}.management._DEFAULT_ACCOUNT_CONFIG_JSON_FILE": str(folder / ".ibm/a.json"),
