@@ -32,6 +32,7 @@ _COMMANDS = (
     running.calibrate,
     laboratory.mesh,
     laboratory.analyze,
+    laboratory.explore,
     files.show,
     studying.reproduce,
     files.tutorials,

@@ -8,9 +8,9 @@ from typing import Annotated
 from typer import Argument, Context
 
 import qiskit_ifloc as ifl
+from qiskit_ifloc._disk import write_bytes
 from qiskit_ifloc.cli import options as shared
 from qiskit_ifloc.cli.output import Output
-from qiskit_ifloc.storage.disk import write_bytes
 
 
 @shared.taking(shared.reading_options)

@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from qiskit_ifloc._disk import check_writable
 from qiskit_ifloc.cli.options import flag
-from qiskit_ifloc.storage.disk import check_writable
+from qiskit_ifloc.plotting.page import check_page_name
 from qiskit_ifloc.storage.kinds import head, is_foreign_name, is_ours
 
 _INPUTS = ("device", "patterns", "protocol", "file", "job_file")
@@ -70,4 +71,5 @@ _CHECKS = {
     "plot": _check_picture,
     "csv": _check_table,
     "empty_sheet": _check_new,
+    "page": check_page_name,
 }

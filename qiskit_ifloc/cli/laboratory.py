@@ -1,4 +1,4 @@
-"""The commands for the optical table."""
+"""The commands for optics: the table, and the page to play with."""
 
 import sys
 from pathlib import Path
@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
+from qiskit_ifloc.cli.guards import check_outputs
 from qiskit_ifloc.cli.options import flag, given, taking
 from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.cli.strategies import STRATEGY_OPTIONS, Protocol, strategy_and_device
@@ -69,3 +70,16 @@ def analyze(
     context.params.update(column=None, sheet=None)
     result = ifl.optics.analyze(*strategy_and_device(context, protocol), file, **own)
     output.deliver(result, **shared.extras(context, result))
+
+
+@taking(*STRATEGY_OPTIONS)
+def explore(
+    context: typer.Context,
+    protocol: Protocol,
+    page: Annotated[Path, Option("--out", help="The HTML file to write.")] = Path("explore.html"),
+) -> None:
+    """Write a page on which to place an absorber, follow the photon, and fire more."""
+    check_outputs(context.params)
+    strategy, device = strategy_and_device(context, protocol)
+    strategy.explore(device).save(page)
+    print(f"Saved {page}. Open it in a browser.")

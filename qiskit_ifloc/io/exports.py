@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from qiskit_ifloc._disk import FilePath, write_bytes
 from qiskit_ifloc._display import plain
-from qiskit_ifloc.storage.disk import FilePath, write_bytes
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab.archives import as_grids, read_mat, read_npz
 from qiskit_ifloc.io.lab.grids import read_grids
 from qiskit_ifloc.io.lab.matrices import device_of
@@ -14,7 +15,6 @@ from qiskit_ifloc.io.lab.rows import Rows
 from qiskit_ifloc.io.lab.sheets import device_in
 from qiskit_ifloc.io.lab.tables import Table
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.storage.disk import FilePath
 from qiskit_ifloc.storage.envelope import (
     decoded,
     read_document,

@@ -132,7 +132,7 @@ class Evaluation(Displayed):
         rows = [(name.replace("_", " "), number(self._rate(name))) for name in names]
         for decoy, rate in self.decoy_reports.items():
             rows.append((f"report on decoy {self.device.label(decoy)}", number(rate)))
-        return Table(f"{self.strategy.name}: {self.device._summary()}", ("rate", "exact"), rows)
+        return Table(f"{self.strategy._heading}: {self.device._summary()}", ("rate", "exact"), rows)
 
     def __repr__(self) -> str:
         return f"<Evaluation: success {self.success:.9g}, false report {self.false_report:.3g}>"

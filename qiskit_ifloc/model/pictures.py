@@ -2,14 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.outcomes import Outcome
-from qiskit_ifloc.model.propagation import Photon
 from qiskit_ifloc.model.steps import (
     Attenuate,
     Bypass,
@@ -27,9 +23,6 @@ from qiskit_ifloc.model.steps import (
     Step,
 )
 from qiskit_ifloc.plotting.shapes import Column, Diagram, Fold, Symbol
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_MODES = 16
 _MOST_COLUMNS = 44
@@ -65,24 +58,27 @@ def diagram(
     steps: Sequence[Step],
     shapes: Sequence[Shape],
     device: Device | None,
-    case: Hypothesis | None,
+    case: Hypothesis | None = None,
+    *,
+    is_open: bool = False,
 ) -> Diagram:
-    """See :meth:`Strategy.draw`."""
+    """See :meth:`Strategy.draw`. An open diagram shows no absorber, even if its place is known."""
     modes = max(shape.modes for shape in shapes)
     if modes > MOST_MODES:
         raise ValueError(f"A diagram has room for {MOST_MODES} modes: draw a smaller strategy.")
     scene, source = _scene(device, modes, shapes[0].modes, case), 0
+    scene = scene._replace(occupied=None) if is_open else scene
     if steps and isinstance(first := steps[0], Rotation) and _is_a_start(first):
         source, steps, shapes = first.second, steps[1:], shapes[1:]
     columns = [
         _column(steps, index, shapes[index : index + 2], scene) for index in range(len(steps))
     ]
-    shown, folds = _folded(columns, steps)
+    shown, folds, visits = _folded(columns, steps)
     names = [device._mode_name(mode) if device else str(mode) for mode in range(modes)]
     names += ["memory"] * any(shape.memory > 1 for shape in shapes)
     gap = Column(range(len(names)), [Symbol("gap", [row], "⋯") for row in range(len(names))])
     drawn = [gap if index is None else columns[index] for index in shown]
-    return Diagram(title, names, drawn, folds, list(_detours(steps, shown)), source)
+    return Diagram(title, names, drawn, folds, list(_detours(steps, shown)), source, visits)
 
 
 def _is_a_start(step: Rotation) -> bool:
@@ -176,26 +172,33 @@ def _detectors(
         )
 
 
-def _folded(columns: list[Column], steps: Sequence[Step]) -> tuple[list[int | None], list[Fold]]:
-    """Return which steps to show, with None for any that had to be left out, and the repeats."""
+def _folded(
+    columns: list[Column], steps: Sequence[Step]
+) -> tuple[list[int | None], list[Fold], list[int]]:
+    """Return the steps to show (None for a gap), the folds, and the column of each step."""
     looks: dict[str, int] = {}
     keys = [looks.setdefault(repr(column.symbols), len(looks)) for column in columns]
     shown: list[int | None] = []
-    folds, index = [], 0
+    folds, visits, index = [], list[int](), 0
     while index < len(keys) and len(shown) <= 20 * _MOST_COLUMNS:
         period, repeats = _longest_repeat(keys, index)
         if repeats > 1:
             is_same = all(steps[n] == steps[n + period] for n in range(index, index + period))
             words = f"× {repeats}{', with new settings' * (not is_same)}"
             folds.append(Fold(len(shown), len(shown) + period - 1, words))
+        visits += [*range(len(shown), len(shown) + period)] * repeats
         shown += range(index, index + period)
         index += period * repeats
     if len(shown) <= _MOST_COLUMNS:
-        return shown, folds
+        return shown, folds, visits
     kept = _MOST_COLUMNS - 8
-    return [*shown[:kept], None, *range(len(keys) - 3, len(keys))], [
-        f for f in folds if f.last < kept
-    ]
+    visits = [min(place, kept) for place in visits + [kept] * len(keys)][: len(keys) - 3]
+    shown = [*shown[:kept], None, *range(len(keys) - 3, len(keys))]
+    return (
+        shown,
+        [fold for fold in folds if fold.last < kept],
+        [*visits, *range(kept + 1, kept + 4)],
+    )
 
 
 def _longest_repeat(keys: list[int], start: int) -> tuple[int, int]:
@@ -222,27 +225,3 @@ def _detours(steps: Sequence[Step], shown: list[int | None]) -> Iterator[Fold]:
         wide = wide and shown[place - 1 : place + 2 : 2] == [index - 1, index + 1]
         if rows:
             yield Fold(place - wide, place + wide, "switched light goes around", rows)
-
-
-def plot_amplitudes(
-    ax: "Axes | None", title: str, steps: Sequence[Step], photon: Photon, device: Device
-) -> "Axes":
-    """See :meth:`Strategy.plot_amplitudes`."""
-    from qiskit_ifloc.plotting.maps import paint_journey
-
-    columns, present, gone = photon.columns, [], []
-    for step in (None, *steps):
-        if step is not None:
-            photon.advance(step)
-        destroyed = [photon.ended[columns[end]] for end in (Outcome.ABSORBED, Outcome.LOST)]
-        present.append(photon.intensities)
-        gone.append([*destroyed, photon.ended.sum() - sum(destroyed)])
-    modes = max(map(len, present))
-    padded = [np.pad(frame, (0, modes - len(frame))) for frame in present]
-    return paint_journey(
-        ax,
-        title,
-        np.hstack([padded, gone]).T.clip(0),
-        list(map(device._mode_name, range(modes))),
-        [type(step).__name__ for step in steps],
-    )

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc._display import Displayed, Table
+from qiskit_ifloc._display import Displayed, Table, counted
 from qiskit_ifloc._values import Value
-from qiskit_ifloc.model import pictures
+from qiskit_ifloc.model import journeys, pictures
 from qiskit_ifloc.model.angles import Angles, angles_in
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
@@ -28,6 +28,7 @@ from qiskit_ifloc.model.steps import (
     Step,
 )
 from qiskit_ifloc.model.tester import tester_operators
+from qiskit_ifloc.plotting.page import Page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +43,8 @@ _WORDS = {
     "zeno_bomb": "the Zeno test",
     "scan": "the scan",
     "cascade": "the cascade",
+    "custom": "a custom strategy",
+    "layered": "a layered strategy",
 }
 
 
@@ -229,24 +232,40 @@ class Strategy(Value, Displayed):
         elif hypothesis is not None:
             raise ValueError("A hypothesis belongs to a device: give that too.")
         case = device.resolve(hypothesis) if device and hypothesis is not None else None
-        title = self._words[:1].upper() + self._words[1:]
-        return paint_diagram(ax, pictures.diagram(title, self.steps, self._shapes, device, case))
+        diagram = pictures.diagram(self._heading, self.steps, self._shapes, device, case)
+        return paint_diagram(ax, diagram)
+
+    def explore(self, device: Device) -> Page:
+        """Return a page on which to place an absorber, follow the photon, and fire more.
+
+        It shows itself in a notebook, and ``.save("page.html")`` writes it for a browser.
+        """
+        check_fit(self, device)
+        title = f"{self._heading}: {device._summary()}"
+        diagram = pictures.diagram(title, self.steps, self._shapes, device, is_open=True)
+        columns = Columns(self.reports, device)
+        return journeys.explore(diagram, self.steps, self._shapes[0].modes, columns, device)
 
     @property
     def _words(self) -> str:
         """The name, for a title."""
         return _WORDS.get(self.name, self.name)
 
+    @property
+    def _heading(self) -> str:
+        return self._words[:1].upper() + self._words[1:]
+
     def plot_amplitudes(self, device: Device, hypothesis: Any, ax: "Axes | None" = None) -> "Axes":
-        """Show where the photon is after each step, under one hypothesis."""
+        """Show the amplitude in each mode, with its phase, after each step of one hypothesis."""
         check_fit(self, device)
         case = device.resolve(hypothesis)
         photon = Photon(device, case, Columns(self.reports, device), self._shapes[0].modes)
-        title = f"{self.name}: where the photon is (hypothesis: {device.label(case)})"
-        return pictures.plot_amplitudes(ax, title, self.steps, photon, device)
+        held = "no absorber" if case == () else f"the absorber at {pictures.says(case, device)}"
+        title = f"{self._heading}, with {held}"
+        return journeys.plot_amplitudes(ax, title, self.steps, photon, device)
 
     def _table(self) -> Table:
-        title = f"Strategy: {self._summary()}"
+        title = self._summary(self._heading)
         if self.angles is not None:
             return replace(self.angles._table(_STEPS_SHOWN), title=f"{title}; angles in radians")
         shown = zip(self.steps[:_STEPS_SHOWN], self._shapes[1:], strict=False)
@@ -256,11 +275,17 @@ class Strategy(Value, Displayed):
             title, ("step", "modes", "memory"), rows, notes * (len(rows) < len(self.steps))
         )
 
-    def _summary(self) -> str:
-        return f"{self.name}, {self.uses} use{'s' * (self.uses != 1)} of {self.modes} modes"
+    def _summary(self, name: str) -> str:
+        return f"{name}, {counted(self.uses, 'use')} of {counted(self.modes, 'mode')}"
 
     def __repr__(self) -> str:
-        return f"<Strategy: {self._summary()}>"
+        return f"<Strategy: {self._summary(self.name)}>"
+
+
+def spoken(name: str) -> str:
+    """Return a protocol's name for a legend."""
+    words = _WORDS.get(name, name).removeprefix("the ")
+    return words.removesuffix(" protocol").removesuffix(" strategy")
 
 
 def check_fit(strategy: Strategy, device: Device) -> None:

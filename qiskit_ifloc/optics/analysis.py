@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Mapping
 
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.execution.results.measured import Measured
 from qiskit_ifloc.io.lab.counts import CountSheet
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.evaluator import check_size
 from qiskit_ifloc.model.strategy import check_fit
-from qiskit_ifloc.storage.disk import FilePath
 
 
 def analyze(

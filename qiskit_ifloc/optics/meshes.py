@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from qiskit_ifloc import _checks, _progress, model
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc.execution.results.batches import column_name
 from qiskit_ifloc.io.exports import write_csv
@@ -20,7 +21,6 @@ from qiskit_ifloc.optics.export import processor
 from qiskit_ifloc.optics.layout import Layout, between_neighbours
 from qiskit_ifloc.optics.loop import Loop
 from qiskit_ifloc.optics.tolerance import Tolerance, study
-from qiskit_ifloc.storage.disk import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,6 +10,7 @@ from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, counted, number
 from qiskit_ifloc.model import Device, evaluate
 from qiskit_ifloc.model.evaluator import table_fits
+from qiskit_ifloc.model.strategy import spoken
 from qiskit_ifloc.optimization.goals import least_damage
 from qiskit_ifloc.optimization.optimizer import optimize
 from qiskit_ifloc.optimization.optimum import Optimum
@@ -158,7 +159,7 @@ def _named_points(like: Optimum) -> dict[str, tuple[float, float]]:
         exact = evaluate(strategy, device)
         if like.epsilon is None or exact.false_report <= like.epsilon + 1e-12:
             mark = " (stops early)" * (strategy.stops_early and not device._can_idle)
-            points[strategy.name.replace("_", " ") + mark] = (
+            points[spoken(strategy.name) + mark] = (
                 exact.absorbed,
                 score(exact, like._goal),
             )

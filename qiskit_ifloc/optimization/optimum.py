@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc._display import Displayed, Table, counted, number
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Angles, Device, Strategy, evaluate
@@ -191,7 +191,9 @@ class Optimum(Value, Displayed):
         return [self._table(), *([] if self._angles is None else [self._angles._table(_ROWS)])]
 
     def __repr__(self) -> str:
-        return f"<Optimum: {self._digits()} in {self.uses} uses, {self.device._summary()}>"
+        return (
+            f"<Optimum: {self._digits()} in {counted(self.uses, 'use')}, {self.device._summary()}>"
+        )
 
 
 def supported_digits(lower: float, upper: float) -> str:

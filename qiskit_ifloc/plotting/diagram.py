@@ -27,7 +27,7 @@ _WIRE: dict[str, Any] = {"color": style.GREY, "linewidth": 1.5, "zorder": 1}
 
 def paint_diagram(ax: Axes | None, diagram: Diagram) -> Axes:
     """Draw the wires and what stands on them. Row r runs at height r, and column c stands at x."""
-    places, rows = _places(diagram.columns), len(diagram.rows)
+    places, rows = column_places(diagram), len(diagram.rows)
     bottom = rows - 0.2 + 0.7 * bool(diagram.detours)
     top, end = (
         -1.0 - 0.6 * bool(diagram.folds),
@@ -60,10 +60,10 @@ def _label_width(columns: Sequence[Column]) -> float:
     return 0.135 * max((len(line) for text in texts for line in text.splitlines()), default=0)
 
 
-def _places(columns: Sequence[Column]) -> np.ndarray:
-    """The place of the source, and then of each column."""
-    gaps = [1 + _label_width([column]) for column in columns[:-1]]
-    return np.cumsum([-0.2, *[1.2] * bool(columns), *gaps])
+def column_places(diagram: Diagram) -> np.ndarray:
+    """Return the place of the source, and then of each column."""
+    gaps = [diagram.pitch + _label_width([column]) for column in diagram.columns[:-1]]
+    return np.cumsum([-0.2, *[diagram.pitch + 0.2] * bool(diagram.columns), *gaps])
 
 
 def _crossed(column: Column) -> set[int]:

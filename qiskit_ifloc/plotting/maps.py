@@ -1,11 +1,13 @@
 """Tables of probabilities, as shaded grids."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from qiskit_ifloc.plotting import style
 
-_MOST_WRITTEN = 12
+_MOST_WRITTEN, _MOST_ARROWS = 12, 20_000
 
 
 def paint_reports(
@@ -18,14 +20,43 @@ def paint_reports(
 
 
 def paint_journey(
-    ax: Axes | None, title: str, frames: np.ndarray, modes: list[str], steps: list[str]
+    ax: Axes | None,
+    title: str,
+    chances: np.ndarray,
+    arrows: list[tuple[int, int, complex]],
+    modes: list[str],
+    steps: list[str],
 ) -> Axes:
-    """Show the probability in each mode, and then absorbed, lost and detected, after each step."""
-    ax = style.axes(ax, "after step", "mode", title, (9, 4.8))
-    names = ["start", *steps]
+    """Shade the chance of each mode and end after each step, under arrows for the amplitudes."""
+    size = min(14, max(9, 2.5 + 0.8 * len(steps))), min(11, 3.6 + 0.65 * len(modes))
+    legend = "after each step; an arrow is an amplitude: → is phase 0, ↑ is 90°, ← is 180°"
+    ax, names = style.axes(ax, legend, "mode", title, size), ["start", *steps]
     columns = names if len(names) <= 16 else list(map(str, range(len(names))))
     ax.axhline(len(modes) - 0.5, color="black")
-    return _grid(ax, frames, [*modes, "absorbed", "lost", "detected"], columns, "probability")
+    rows = [*modes, "absorbed", "lost", "detected"]
+    _grid(ax, chances, rows, columns, "probability", below=len(modes))
+    if arrows:
+        x, y, amplitudes = map(np.array, zip(*arrows[:_MOST_ARROWS], strict=True))
+        look: dict[str, Any] = {"color": style.ORANGE, "edgecolor": "black", "linewidth": 0.5}
+        inches = 0.62 * min(size[0] / len(names), size[1] / len(rows))
+        look |= {
+            "units": "inches",
+            "scale_units": "inches",
+            "scale": 1 / inches,
+            "width": inches / 16,
+        }
+        ax.quiver(
+            x,
+            y - 0.13,
+            amplitudes.real,
+            amplitudes.imag,
+            pivot="middle",
+            headlength=3.5,
+            headaxislength=3.2,
+            minlength=0,
+            **look,
+        )
+    return ax
 
 
 def paint_survival(
@@ -37,7 +68,10 @@ def paint_survival(
     return _grid(ax, survival, hypotheses, modes, "probability")
 
 
-def _grid(ax: Axes, values: np.ndarray, rows: list[str], columns: list[str], meaning: str) -> Axes:
+def _grid(
+    ax: Axes, values: np.ndarray, rows: list[str], columns: list[str], meaning: str, below: int = 0
+) -> Axes:
+    """The numbers in the first ``below`` rows stand low, to leave room for an arrow."""
     top = values.max() or 1
     image = ax.imshow(
         values, cmap="Blues", vmin=0, vmax=top, aspect="auto", interpolation="nearest"
@@ -53,6 +87,12 @@ def _grid(ax: Axes, values: np.ndarray, rows: list[str], columns: list[str], mea
             colour = "white" if value > 0.55 * top else "black"
             written = f"{value:.{digits}f}" if value > 1e-12 else "0"
             ax.text(
-                column, row, written, ha="center", va="center", color=colour, size=style.FONT - 2
+                column,
+                row + 0.33 * (row < below),
+                written,
+                ha="center",
+                va="center",
+                color=colour,
+                size=style.FONT - 2,
             )
     return ax

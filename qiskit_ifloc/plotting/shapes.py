@@ -48,6 +48,8 @@ class Diagram(NamedTuple):
         rows: The name of each wire. One that is called "memory" is dashed.
         folds: The columns that are repeated.
         detours: The columns that some light goes around, from which rows.
+        visits: The column of each step that the photon takes.
+        pitch: The distance between columns, where that between rows is 1.
     """
 
     title: str
@@ -56,3 +58,5 @@ class Diagram(NamedTuple):
     folds: Sequence[Fold] = ()
     detours: Sequence[Fold] = ()
     source: int = 0
+    visits: Sequence[int] = ()
+    pitch: float = 1.0

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qiskit_ifloc.storage.disk import FilePath, read_bytes, write_bytes
+from qiskit_ifloc._disk import FilePath, read_bytes, write_bytes
 from qiskit_ifloc.storage.kinds import check_saved_name, seems
 
 FORMAT = "qiskit-ifloc"

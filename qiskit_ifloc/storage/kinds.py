@@ -4,7 +4,7 @@ import mimetypes
 import re
 from pathlib import Path
 
-from qiskit_ifloc.storage.disk import FilePath
+from qiskit_ifloc._disk import FilePath
 
 DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".npz")
 LAB_SUFFIXES = (*DATA_SUFFIXES, ".dat", ".mat", ".xlsm")

@@ -77,7 +77,10 @@ class Advantage(Displayed, Mapping[str, Contest]):
     @property
     def _title(self) -> str:
         run = self._result
-        return f"Advantage of {run.strategy.name} on {run.backend}: {run.device._summary()}"
+        return (
+            f"Advantage of {run.strategy._words} on {run._experiment.place}: "
+            f"{run.device._summary()}"
+        )
 
     def _table(self) -> Table:
         run = self._result

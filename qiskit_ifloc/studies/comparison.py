@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from qiskit_ifloc import _checks, _progress
-from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc._display import Displayed, Table, counted, number
 from qiskit_ifloc.execution import Rate, run
 from qiskit_ifloc.execution.hardware.lowering.lower import resources
 from qiskit_ifloc.execution.noise import Noise, as_noise
 from qiskit_ifloc.execution.results.experiment import checked_seed, circuit_seeds
 from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
+from qiskit_ifloc.model.strategy import spoken
 from qiskit_ifloc.optimization import Optimum
 from qiskit_ifloc.optimization.budgets import best_within
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, allowed
@@ -74,8 +75,10 @@ class Comparison(Displayed):
             for kind in (ASSISTED, UNASSISTED)
         }
         sampled = {row: entry.sampled for row, entry in rows.items() if entry.sampled}
-        title = f"Within {self.uses} uses: {self.device._summary()}"
-        return paint_ranking(ax, title, [entry.name for entry in self.entries], classes, sampled)
+        title = f"Within {counted(self.uses, 'use')}: {self.device._summary()}"
+        return paint_ranking(
+            ax, title, [spoken(entry.name) for entry in self.entries], classes, sampled
+        )
 
     def _table(self) -> Table:
         has_noise = any(entry.noisy is not None for entry in self.entries)

@@ -17,6 +17,7 @@ from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution.noise import as_noise
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.strategy import spoken
 from qiskit_ifloc.optimization.optimum import supported_digits
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, PROTOCOLS
 from qiskit_ifloc.studies import sweep_points
@@ -53,7 +54,7 @@ class Sweep(Displayed):
         for p in sorted(self.points, key=lambda point: point.value):
             exact = p.analytic if p.noisy is None else p.noisy
             rows[p.protocol].append((p.value, exact, p.sampled, p.low, p.high))
-        curves = {name: np.array(each, dtype=float) for name, each in rows.items()}
+        curves = {spoken(name): np.array(each, dtype=float) for name, each in rows.items()}
         whole = all(isinstance(point.value, int) for point in self.points)
         return paint_sweep(ax, self.parameter.replace("_", " "), curves, whole)
 

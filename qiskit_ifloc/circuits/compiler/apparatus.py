@@ -241,11 +241,14 @@ class Apparatus:
                     self._once(step, lambda: self._attenuator(step)), ledger.path, Outcome.LOST
                 )
             case model.Bypass():
-                ledger.bypass(self._herald(tuple(step.modes)))
+                ledger.bypass(
+                    self._herald(tuple(step.modes), self._question(self.strategy.steps[index]))
+                )
             case model.Detect():
                 for report in dict.fromkeys(step.reports.values()):
                     modes = tuple(mode for mode, named in step.reports.items() if named == report)
-                    ledger.halt(self._herald(modes), ledger.path, _reading(report))
+                    herald = self._herald(modes, self._question(model.Detect({0: report})))
+                    ledger.halt(herald, ledger.path, _reading(report))
 
     def _optic(
         self, step: model.Multiport | model.Rotation | model.PhaseShift
@@ -279,8 +282,18 @@ class Apparatus:
         encoding, modes = self._covering(step.modes)
         return Loss(encoding, step.transmissivity, modes)
 
-    def _herald(self, modes: tuple[int, ...]) -> Herald:
-        return self._once(("herald", modes), lambda: Herald(*self._covering(modes)))
+    def _herald(self, modes: tuple[int, ...], label: str) -> Herald:
+        herald = self._once(("herald", modes, label), lambda: Herald(*self._covering(modes)))
+        herald.label = label
+        return herald
+
+    def _question(self, step: model.Step) -> str:
+        """Label a herald by what its click means."""
+        if not isinstance(step, model.Detect):
+            return "Go around?"
+        reports = (each for each in dict.fromkeys(step.reports.values()) if each is not None)
+        names = [self.device.label(self.device.resolve(each)) for each in reports]
+        return f"Report {','.join(names)}?" if names else "Bright?"
 
     def _encounter(
         self, ledger: Ledger, index: int, step: model.Encounter, absorber: Flagged

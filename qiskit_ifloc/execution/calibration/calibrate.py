@@ -11,6 +11,7 @@ from qiskit.circuit import Instruction
 from qiskit.providers import BackendV2
 
 from qiskit_ifloc import _checks, _progress
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.circuits import IsometryGate
 from qiskit_ifloc.circuits.compiler.apparatus import Apparatus
 from qiskit_ifloc.circuits.compiler.decoder import Decoder
@@ -38,7 +39,6 @@ from qiskit_ifloc.execution.venue import seed_for, where_to_run
 from qiskit_ifloc.model import Device, Encounter, Strategy
 from qiskit_ifloc.model.devices.calibrated import CalibratedDevice
 from qiskit_ifloc.model.hypotheses import EMPTY
-from qiskit_ifloc.storage.disk import FilePath
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel

@@ -139,7 +139,7 @@ class Plan(Displayed):
             ("estimated QPU time", f"{self.qpu_seconds:,.0f} s"),
         ]
         rates, basis = ([], []) if self._settings else self._rates()
-        title = f"Dry run of {run.strategy.name} on {run.backend}: {run.device._summary()}"
+        title = f"Dry run of {run.strategy._words} on {run.backend}: {run.device._summary()}"
         notes = [*basis, *self._notes, "Nothing was submitted."]
         return Table(title, ("quantity", "value"), rows + rates, notes)
 

@@ -37,6 +37,11 @@ class Experiment(Value):
     decoder: Decoder
     drawn: bool
 
+    @property
+    def place(self) -> str:
+        """The backend, for a title."""
+        return "Aer" if self.backend == "aer" else self.backend
+
 
 def checked_seed(seed: int | None) -> int:
     """Return the user's seed, or a new one that the result will record."""

@@ -60,7 +60,7 @@ def _words(name: str) -> str:
 
 
 def _title(result: Tally) -> str:
-    return f"{result.strategy.name} on {result.backend}: {result.device._summary()}"
+    return f"{result.strategy._heading} on {result._experiment.place}: {result.device._summary()}"
 
 
 def _ideal(result: Tally) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.execution.results.batches import OPTIONAL, Batches, column_name
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.io.lab.cells import folded, is_blank, number_in, same_name
@@ -18,7 +19,6 @@ from qiskit_ifloc.io.lab.grids import MAX_COLUMNS, MAX_ROWS, Line
 from qiskit_ifloc.io.lab.listings import Listing, hypothesis_in
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import Columns
-from qiskit_ifloc.storage.disk import FilePath
 
 _WANTED = (
     "a sheet with a row for each batch, and the columns absorber, trials and one for each report, "

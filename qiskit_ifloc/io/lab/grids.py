@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple, NoReturn
 
-from qiskit_ifloc.storage.disk import FilePath, read_bytes
+from qiskit_ifloc._disk import FilePath, read_bytes
 from qiskit_ifloc.storage.kinds import seems
 
 MAX_BYTES = 16 * 2**20

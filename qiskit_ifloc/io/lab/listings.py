@@ -6,12 +6,12 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any, NoReturn
 
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab.cells import same_name
 from qiskit_ifloc.io.lab.grids import MAX_ROWS, Grid, Line, read_grids
 from qiskit_ifloc.io.lab.headers import named_sheets
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
-from qiskit_ifloc.storage.disk import FilePath
 
 Rate = Callable[[list[str]], int]
 """How well the cells of a line would do as the first of the table; 0 for not at all."""

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.storage.disk import FilePath
 
 _SETTINGS = {
     "kraus": (),

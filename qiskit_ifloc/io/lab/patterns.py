@@ -4,11 +4,11 @@ import logging
 import re
 from typing import Any
 
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab.cells import folded, is_blank, number_in, same_name
 from qiskit_ifloc.io.lab.grids import Line
 from qiskit_ifloc.io.lab.listings import Listing, is_comment, uncommented
 from qiskit_ifloc.model.hypotheses import rounded_priors
-from qiskit_ifloc.storage.disk import FilePath
 
 _WANTED = "a sheet with a row for each pattern, and a column of zeros and ones for each path"
 _ROLES = {

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple, NoReturn
 
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab import headings
 from qiskit_ifloc.io.lab.cells import is_blank, number_in, same_name
 from qiskit_ifloc.io.lab.grids import Grid, Line
 from qiskit_ifloc.io.lab.headers import find_table
 from qiskit_ifloc.io.lab.headings import IGNORE, Meaning
-from qiskit_ifloc.storage.disk import FilePath
 
 MEANINGS = (
     "'transmission', 'amplitude', 'loss_db', 'phase_deg', 'absorber_transmission', "

@@ -5,12 +5,12 @@ import html
 from dataclasses import dataclass
 from pathlib import Path
 
+from qiskit_ifloc._disk import check_writable, write_bytes
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.optimization.optimum import bounds_text, supported_digits
 from qiskit_ifloc.plotting import style
-from qiskit_ifloc.storage.disk import check_writable, write_bytes
 from qiskit_ifloc.storage.kinds import head
 from qiskit_ifloc.studies.paper.figures import FIGURES, Canvas, Datum
 from qiskit_ifloc.studies.paper.tables import TABLES, TOLERANCE, Check

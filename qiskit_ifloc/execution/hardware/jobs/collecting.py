@@ -5,6 +5,7 @@ import sys
 
 from qiskit.providers import BackendV2
 
+from qiskit_ifloc._disk import FilePath, check_writable
 from qiskit_ifloc.execution.hardware import service
 from qiskit_ifloc.execution.hardware.backends import find_backend
 from qiskit_ifloc.execution.hardware.jobs.collector import Local
@@ -14,7 +15,6 @@ from qiskit_ifloc.execution.hardware.jobs.remote import Remote
 from qiskit_ifloc.execution.hardware.plan import Plan
 from qiskit_ifloc.execution.results.codec import PackedCircuits
 from qiskit_ifloc.execution.results.experiment import library_versions
-from qiskit_ifloc.storage.disk import FilePath, check_writable
 from qiskit_ifloc.storage.kinds import check_saved_name
 
 

@@ -8,13 +8,13 @@ from typing import Any
 from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import BackendV2
 
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc.execution.hardware import targets
 from qiskit_ifloc.execution.hardware.fakes import SimulatedChip, is_simulated
 from qiskit_ifloc.execution.hardware.jobs.job import Job, JobError
 from qiskit_ifloc.execution.hardware.jobs.job_file import write_job
 from qiskit_ifloc.execution.results.experiment import circuit_seeds
-from qiskit_ifloc.storage.disk import FilePath
 
 
 class Collector(ABC):

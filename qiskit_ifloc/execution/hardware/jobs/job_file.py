@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.execution.hardware.jobs.job import Job, Part
 from qiskit_ifloc.execution.hardware.limits import Share
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
@@ -16,7 +17,6 @@ from qiskit_ifloc.execution.results.codec import (
     encode_circuits,
     encode_experiment,
 )
-from qiskit_ifloc.storage.disk import FilePath
 from qiskit_ifloc.storage.envelope import decoded, read_document, write_document
 from qiskit_ifloc.storage.kinds import DATA_SUFFIXES
 from qiskit_ifloc.storage.model_codec import Json, optional

@@ -9,13 +9,13 @@ from typing import Any
 
 from qiskit.providers import BackendV2
 
+from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc.execution.hardware import limits, service
 from qiskit_ifloc.execution.hardware.backends import find_backend
 from qiskit_ifloc.execution.hardware.jobs.collector import Collector, counts_in
 from qiskit_ifloc.execution.hardware.jobs.job import Job
 from qiskit_ifloc.execution.hardware.service import ServiceError, Unreachable
-from qiskit_ifloc.storage.disk import FilePath
 
 _POLLS = (0.5, 1, 2, 5)
 """The seconds between looks at a queued job; the last repeats."""
