@@ -5,9 +5,7 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
-import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import main
-from qiskit_ifloc.studies.paper.tables import printed_rows
 
 ROOT = Path(__file__).parents[1]
 
@@ -32,24 +30,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     pyplot.close("all")
     if page.name == "README.md":
         assert [capsys.readouterr().out] == blocks(page, "text")
-
-
-def test_the_table_of_optima_is_true():
-    page = (ROOT / "docs" / "optimizer.md").read_text("utf-8")
-    rows = re.findall(
-        r"^\| (\d) \| (\d) \| (\d) \| (yes|no) \| (\S+) \| (\S+) \| (\S+) \|$", page, re.M
-    )
-    printed = [
-        row["optimum"] for name in ("lossless", "lossy") for row in printed_rows(f"adaptive_{name}")
-    ]
-    printed += [
-        row["assisted"] for name in ("lossless", "lossy") for row in printed_rows(f"rail_{name}")
-    ]
-    assert [row[5] for row in rows] == printed
-    for paths, absorbers, uses, rail, t, _, ours in rows:
-        device = ifl.Device.multipath(int(paths), int(absorbers), rail == "yes", float(t))
-        best = ifl.optimize(device, int(uses))
-        assert (best.lower, best.upper) == pytest.approx([float(ours)] * 2, abs=5.2e-8)
 
 
 def test_the_architecture_page_names_every_folder_and_none_is_crowded():

@@ -76,10 +76,10 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(frameon=False, fontsize=FONT - 1, **options)
 
 
-def new_figure(*widths: float, height: float = 4.8) -> list[Axes]:
-    """Return a row of axes in a figure that no window will show."""
+def new_figure(*widths: float, height: float = 4.8, rows: int = 1) -> list[Axes]:
+    """Return rows of axes in a figure that no window will show."""
     figure = Figure(figsize=(sum(widths), height), layout="constrained")
-    return list(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0])
+    return list(figure.subplots(rows, len(widths), squeeze=False, width_ratios=widths).flat)
 
 
 def own_figure() -> Axes:

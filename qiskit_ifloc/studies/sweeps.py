@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+import warnings
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from dataclasses import astuple, dataclass, fields
@@ -121,6 +122,8 @@ def sweep(
     points = _checked_values(device, parameter, values)
     if not names or not points:
         raise ValueError("A sweep needs at least one protocol and one value.")
+    if (epsilon or parameter == "epsilon") and OPTIMAL not in names:
+        warnings.warn(f"Only {OPTIMAL!r} takes an epsilon, so it has no effect here.", stacklevel=2)
     shared = (
         _checks.integer("uses", uses),
         _checks.probability("epsilon", epsilon),

@@ -1,20 +1,31 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device
 from qiskit_ifloc.studies.paper.tables import instance, printed_rows
-from tests.optimization.known import ASSISTED, UNASSISTED
 from tests.support import circuit_evaluation
 
 
 def rows():
+    """The manual's table has the optima to seven places, as an independent solve gave them too."""
+    page = (Path(__file__).parents[2] / "docs" / "optimizer.md").read_text("utf-8")
+    table = iter(
+        re.findall(
+            r"^\| (\d) \| (\d) \| (\d) \| (yes|no) \| (\S+) \| (\S+) \| (\S+) \|$", page, re.M
+        )
+    )
     for name in ("adaptive_lossless", "adaptive_lossy", "rail_lossless", "rail_lossy"):
         for row in printed_rows(name):
             d, k, uses, t = instance(row)
             rail = name.startswith("rail")
-            known = ASSISTED[d, uses][t < 1] if rail else UNASSISTED[d, k, uses] * t**uses
-            printed = float(row["assisted" if rail else "optimum"])
+            *listed, known = next(table)
+            printed = row["assisted" if rail else "optimum"]
+            assert listed == [str(d), str(k), str(uses), "yes" if rail else "no", f"{t:g}", printed]
+            known, printed = float(known), float(printed)
             yield pytest.param(
                 Device.multipath(d, k, rail, t), uses, known, printed, id=f"{name}-{d}-{k}-{uses}"
             )
@@ -29,7 +40,7 @@ def test_each_row_by_both_programs_and_as_a_circuit(device, uses, known, printed
     for method in ("branch", "auto"):
         best = ifl.optimize(device, uses, method=method)
         assert 0 <= best.gap < 1e-7
-        assert best.lower == pytest.approx(known, abs=2e-7)
+        assert best.lower == pytest.approx(known, abs=5.2e-8)
         assert best.lower == pytest.approx(printed, abs=2e-5)
         assert ifl.evaluate(best.strategy, device).success == best.lower
     assert best.method == "symmetric"

@@ -1,6 +1,8 @@
 import csv
 import re
 
+import pytest
+
 from qiskit_ifloc.cli import main
 from qiskit_ifloc.studies.paper import report, tables
 
@@ -15,10 +17,33 @@ def test_the_whole_paper(tmp_path, capsys):
     page = (tmp_path / "paper" / "index.html").read_text("utf-8")
     assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)"', page)] == [
         "data:image"
-    ] * 6
+    ] * 7
     assert "<td>0.153296</td><td>0.153286" in page
+    assert "<td>d=5 k=4 K=2 t=1</td><td>0.153286<small>0.153296</small></td>" in page
+    assert re.findall(r"<b>(?:Figure|Table) (.*?)\.</b>", page) == [
+        "1",
+        "2",
+        "3",
+        "4",
+        "5(a)",
+        "5(b)",
+        "I",
+        "II",
+        "III",
+        "IV",
+        "V",
+    ]
+    assert "may be off by 0.0004" in page
+    sixty = {
+        (row["series"], row["x"]): float(row["exact"])
+        for row in rows(tmp_path / "paper" / "figure_sixty_uses.csv")
+    }
+    lossless = sixty["optimum, lossless rail, t = 1", "10"]
+    assert sixty["optimum, equally lossy rail, t = 0.95", "10"] == pytest.approx(
+        lossless * 0.95**10
+    )
     assert sum(len(rows(file)) for file in tmp_path.glob("*/table_*.csv")) == 264
-    assert len(list(tmp_path.glob("*/*.png"))) == 6
+    assert len(list(tmp_path.glob("*/*.png"))) == 7
     sampled = [
         row for file in tmp_path.glob("*/figure_*.csv") for row in rows(file) if row["sampled"]
     ]

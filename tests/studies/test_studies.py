@@ -204,3 +204,8 @@ def test_noise_without_shots_gives_the_exact_noisy_values(kind):
     (entry,) = (each for each in ranking.entries if each.name == "multiport")
     assert [given.noisy, varied.noisy, entry.noisy] == pytest.approx([expected.noisy] * 3)
     assert f"{expected.noisy:.6f}" in str(ranking)
+
+
+def test_an_epsilon_that_no_protocol_takes_is_pointed_out():
+    with pytest.warns(UserWarning, match="has no effect"):
+        ifl.studies.sweep("multiport", ifl.Device.multipath(2), "epsilon", [0.1], shots=0)

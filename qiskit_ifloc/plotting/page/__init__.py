@@ -109,7 +109,8 @@ def _apparatus(diagram: Diagram) -> tuple[str, dict[str, Any], list[float]]:
         "slots": [(point(x, 0)[0], row) for x, row in slots],
         "pitch": point(0, 1)[1] - point(0, 0)[1],
     }
-    size = f'viewBox="0 0 {width:.1f} {height:.1f}" width="{1.1 * width:.0f}"'
-    head = f'<svg {size} aria-hidden="true">'
+    # It shrinks with the window as far as it stays legible, and then scrolls.
+    size = f"width:100%;min-width:{0.75 * width:.0f}px;max-width:{1.2 * width:.0f}px"
+    head = f'<svg viewBox="0 0 {width:.1f} {height:.1f}" style="{size}" aria-hidden="true">'
     svg = re.sub(r"(?s)^.*?<svg[^>]*>", head, stream.getvalue(), count=1)
     return svg, geometry, [point(x + _PITCH / 2, 0)[0] for x in places]

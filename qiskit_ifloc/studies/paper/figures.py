@@ -1,4 +1,4 @@
-"""The paper's data figures, with points sampled on Aer, and one figure that goes further."""
+"""The paper's figures, with points sampled on Aer, and one figure that goes further."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -9,9 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from qiskit_ifloc import protocols, theory
 from qiskit_ifloc.execution import Rate, Result, run
+from qiskit_ifloc.execution.results.batches import column_name
 from qiskit_ifloc.execution.results.statistics import Strata
-from qiskit_ifloc.model import Device, Strategy
-from qiskit_ifloc.optimization import Optimum
+from qiskit_ifloc.model import Device, Strategy, evaluate
+from qiskit_ifloc.optimization import Optimum, optimize
 from qiskit_ifloc.plotting import style
 from qiskit_ifloc.plotting.rates import intervals
 from qiskit_ifloc.studies.paper.tables import instance, loss_crossover, optimum, printed_rows
@@ -53,12 +54,13 @@ class Canvas:
         look: dict[str, Any],
         exact: dict[Any, Any],
         sampled: dict[Any, Rate] | None = None,
+        panel: str = "",
     ) -> None:
         ax.plot(
             list(exact), list(exact.values()), look["linestyle"], color=look["color"], linewidth=2
         )
         ax.plot([], [], **{**look, "marker": look["marker"] if sampled else None}, label=name)
-        self.data += [Datum(name, x, float(y)) for x, y in exact.items()]
+        self.data += [Datum(name + panel, x, float(y)) for x, y in exact.items()]
         if sampled:
             points = intervals(list(sampled.values()))
             ax.errorbar(list(sampled), *points, **{**look, "linestyle": ""}, capsize=3)
@@ -200,28 +202,99 @@ def lossy_gains(canvas: Canvas) -> Axes:
     return ax
 
 
+def apparatus(canvas: Canvas) -> Axes:
+    device = Device.multipath(3)
+    strategy, panels = protocols.multiport(device), style.new_figure(9, height=7.2, rows=2)
+    for ax, case, title in zip(
+        panels, [(), (1,)], ("The empty device", "An absorber in path 1"), strict=True
+    ):
+        strategy.draw(device, ax, hypothesis=case).set_title(title, fontsize=style.FONT + 1)
+        rates = evaluate(strategy, device).probabilities(case)
+        canvas.data += [Datum(title, column_name(end, device), rate) for end, rate in rates.items()]
+    return panels[0]
+
+
 def sixty_uses(canvas: Canvas) -> Axes:
-    panels, budget = style.new_figure(6.5, 6.5, height=5.4), range(1, 61)
+    panels, budget = (
+        style.new_figure(6.5, 7.5, height=5.4),
+        (1, 2, 3, 4, 6, 8, 10, 15, 20, 30, 45, 60),
+    )
     for ax, t in zip(panels, (1.0, 0.95), strict=True):
         style.axes(ax, "uses", "success, 6 paths", f"transmissivity {t:g}")
         curves: dict[str, dict[int, Any]] = {
-            "optimum with a rail": {n: optimum(6, 1, n, t, True).lower for n in budget},
-            "unassisted optimum": {n: optimum(6, 1, n, t).lower for n in budget},
-            "Zeno scan": {6 * m: theory.zeno_success(6, m, transmissivity=t) for m in range(1, 11)},
-            "recycling": {n: theory.recycling_success(6, n, transmissivity=t) for n in budget},
+            "optimum, lossless rail": {n: optimum(6, 1, n, t, True).lower for n in budget},
+            "optimum, no rail": {n: optimum(6, 1, n, t).lower for n in budget},
+            "Zeno scan, lossy rail": {
+                6 * m: theory.zeno_success(6, m, transmissivity=t) for m in range(1, 11)
+            },
+            "recycling": {
+                n: theory.recycling_success(6, n, transmissivity=t) for n in range(1, 61)
+            },
         }
+        if t < 1:
+            lossy = Device.multipath(6, 1, True, t, rail_transmissivity=t)
+            curves["optimum, equally lossy rail"] = {
+                n: optimize(lossy, n, progress=False).lower for n in budget
+            }
         for (name, exact), look in zip(curves.items(), style.series(), strict=False):
-            canvas.curve(ax, f"{name}, t = {t:g}", look, exact)
+            canvas.curve(
+                ax, name if t < 1 else name.split(", lossy")[0], look, exact, panel=f", t = {t:g}"
+            )
         ax.set_ylim(0, 1)
         style.legend(ax, loc="lower right" if t == 1 else "upper right")
     return panels[0]
 
 
-FIGURES: dict[str, tuple[str, Callable[[Canvas], Axes]]] = {
-    "dimension_scaling": ("The multiport against the number of paths", dimension_scaling),
-    "adaptive_advantage": ("The adaptive advantage", adaptive_advantage),
-    "reference_rail": ("What a reference rail is worth", reference_rail),
-    "loss_crossover": ("Recycling overtakes the Zeno scan under loss", loss_crossover_figure),
-    "lossy_gains": ("The adaptive gain under loss", lossy_gains),
-    "sixty_uses": ("Beyond the paper: the optimum up to 60 uses", sixty_uses),
+class Figure(NamedTuple):
+    """A figure: its number in the paper, our caption, and what draws it."""
+
+    number: str
+    caption: str
+    draw: Callable[[Canvas], Axes]
+
+
+FIGURES = {
+    "apparatus": Figure(
+        "Figure 1",
+        "The multiport protocol, for three paths. In the empty device, all light leaves by the "
+        "bright port. An absorber lets some reach the dark ports, and the third multiport sends "
+        "most of that to the detector of the absorber's path.",
+        apparatus,
+    ),
+    "dimension_scaling": Figure(
+        "Figure 2",
+        "The multiport protocol against the number of paths. The detection efficiency is the share "
+        "of dark photons among those that are dark or absorbed. The localization efficiency counts "
+        "only right reports.",
+        dimension_scaling,
+    ),
+    "adaptive_advantage": Figure(
+        "Figure 3",
+        "Left: the optimum rises with the number of uses. Right: two uses against one, for each "
+        "size of Table II.",
+        adaptive_advantage,
+    ),
+    "reference_rail": Figure(
+        "Figure 4",
+        "Two lossless uses. The optimum with a rail beats both the optimum without one and the "
+        "scan, which uses the same rail.",
+        reference_rail,
+    ),
+    "loss_crossover": Figure(
+        "Figure 5(a)",
+        "Under loss, recycling overtakes a Zeno scan with ten cycles for each path.",
+        loss_crossover_figure,
+    ),
+    "lossy_gains": Figure(
+        "Figure 5(b)", "The gain over one use at t = 0.9, for each row of Table III.", lossy_gains
+    ),
+    "sixty_uses": Figure(
+        "Beyond the paper",
+        "The optimum up to 60 uses. Under loss the curves have different resources. The highest "
+        "has a lossless rail, while the Zeno scan pays the loss on both of its arms. With an "
+        "equally lossy rail, the optimum is far lower. That optimum, like the one without a rail, "
+        "must go through every use, and so it falls again. The Zeno scan and recycling may stop at "
+        "a click.",
+        sixty_uses,
+    ),
 }

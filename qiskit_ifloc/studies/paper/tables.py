@@ -14,6 +14,9 @@ from qiskit_ifloc.studies.crossing import crossover
 TOLERANCE = 2e-5
 """How far a printed probability may lie from ours. The paper's solver noise reaches 1.1e-5."""
 
+GAIN_TOLERANCE = 20 * TOLERANCE
+"""A gain is a ratio of probabilities near 0.1, which magnifies their tolerance."""
+
 ENDLESS = 120
 """Passes that bring recycling within 1e-15 of its limit on six paths."""
 
@@ -37,8 +40,9 @@ class Check(NamedTuple):
 
     @property
     def agrees(self) -> bool:
-        """A gain is a ratio, in which the tolerance of its probabilities is magnified."""
-        return self.difference <= TOLERANCE * (20 if self.quantity.startswith("gain") else 1)
+        return self.difference <= (
+            GAIN_TOLERANCE if self.quantity.startswith("gain") else TOLERANCE
+        )
 
 
 @cache
@@ -141,11 +145,42 @@ def _loss(name: str) -> Iterator[Check]:
         yield Check(case, row["quantity"], row["value"], value, value)
 
 
-TABLES: dict[str, tuple[str, Callable[[str], Iterator[Check]]]] = {
-    "one_shot": ("The balanced multiport, for small d and k", _one_shot),
-    "adaptive_lossless": ("Adaptive optima without loss", _adaptive),
-    "adaptive_lossy": ("Adaptive optima at t = 0.9", _adaptive),
-    "rail_lossless": ("The reference rail without loss", _rail),
-    "rail_lossy": ("The reference rail at t = 0.9", _rail),
-    "loss_comparison": ("Recycling against the Zeno scan, from the text", _loss),
+class Printed(NamedTuple):
+    """A table of the paper: its number there, our caption, and what recomputes it."""
+
+    number: str
+    caption: str
+    compute: Callable[[str], Iterator[Check]]
+
+
+_GAINS = "The gain is the optimum divided by that for one use."
+_RIVALS = (
+    "The assisted optimum may use the rail, and the unassisted one may not. An advantage is a "
+    "difference, and a gain is a ratio."
+)
+TABLES = {
+    "one_shot": Printed(
+        "Table I",
+        "One pass through the balanced multiport, with k absorbers in d paths. The readout is the "
+        "chance that a dark photon names the right set.",
+        _one_shot,
+    ),
+    "adaptive_lossless": Printed(
+        "Table II", f"The best of all strategies with K uses, without loss. {_GAINS}", _adaptive
+    ),
+    "adaptive_lossy": Printed(
+        "Table III", f"The same, when each use passes t = 0.9. {_GAINS}", _adaptive
+    ),
+    "rail_lossless": Printed(
+        "Table IV", f"What a reference rail is worth, without loss. {_RIVALS}", _rail
+    ),
+    "rail_lossy": Printed(
+        "Table V", f"The same at t = 0.9, with a lossless rail. {_RIVALS}", _rail
+    ),
+    "loss_comparison": Printed(
+        "From the text",
+        "The success of endless recycling and of a Zeno scan with m cycles for each path, and the "
+        "transmissivity at which they cross.",
+        _loss,
+    ),
 }
