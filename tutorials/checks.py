@@ -1,20 +1,23 @@
 """The checks for the exercises: ``check("2.1", answer)`` says what is wrong, if anything."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Callable
-from numbers import Number
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Statevector
 
 import qiskit_ifloc as ifl
-from qiskit_ifloc import Device, Strategy, protocols, theory
+from qiskit_ifloc import Device, Strategy, model, protocols, theory
 
 LAB = Path(__file__).parent / "data" / "synthetic_lab.csv"
-PASS_MARK = 0.45
+PASS_MARK = 0.5
 """The share of the certified optimum that passes the challenge."""
 
 CHECKS: dict[str, Callable[[Any], None]] = {}
@@ -31,7 +34,7 @@ def check(exercise: str, answer: Any) -> bool:
         CHECKS[exercise](answer)
     except Mistake as mistake:
         print(f"Exercise {exercise}: {mistake}")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, QiskitError) as error:
         print(f"Exercise {exercise}: that could not be used. {error}")
     else:
         print(f"Exercise {exercise}: correct.")
@@ -50,54 +53,85 @@ def exercise(name: str) -> Callable[[Callable[[Any], None]], None]:
 
 def near(answer: Any, right: float, hint: str, slips: dict[float, str] | None = None) -> None:
     """Compare a number to three places, and recognize the usual slips."""
-    require(isinstance(answer, Number), f"give a number, not a {type(answer).__name__}.")
+    is_number = isinstance(answer, Real) and not isinstance(answer, bool)
+    require(is_number, f"give a real number, not a {type(answer).__name__}.")
+    require(math.isfinite(answer), f"{answer} is no answer. Was something divided by zero?")
+    slips = {100 * right: "give it as a share, and not in percent."} | (slips or {})
     if abs(answer - right) >= 6e-4:
-        known = [why for value, why in (slips or {}).items() if abs(answer - value) < 6e-4]
+        known = [
+            why
+            for value, why in slips.items()
+            if math.isclose(answer, value, rel_tol=2e-3, abs_tol=6e-4)
+        ]
         raise Mistake(known[0] if known else f"too {'high' if answer > right else 'low'}. {hint}")
 
 
-def evaluated(strategy: Any, device: Device, uses: int, epsilon: float = 1e-9) -> float:
-    """Return the success of a strategy that keeps the rules."""
+def by_hand(strategy: Any, *parts: type) -> None:
+    """Refuse steps that only a solver could have set."""
+    require(isinstance(strategy, Strategy), "give an ifl.Strategy.")
+    for step in strategy.steps:
+        allowed = ", ".join(part.__name__ for part in parts)
+        require(
+            type(step) in parts,
+            f"it has a {type(step).__name__}. Build it by hand, from {allowed}.",
+        )
+
+
+def evaluated(strategy: Any, device: Device, uses: int, hint: str, epsilon: float = 1e-9) -> float:
+    """Return the success of a strategy that keeps the rules. The hint is for false reports."""
     require(isinstance(strategy, Strategy), "give an ifl.Strategy.")
     require(strategy.uses <= uses, f"it has {strategy.uses} uses, and only {uses} are allowed.")
     exact = ifl.evaluate(strategy, device)
-    leak = (
-        f"the empty device reports with probability {exact.false_report:.3g}, which is too often."
-    )
+    leak = f"the empty device reports with probability {exact.false_report:.3g}. {hint}"
     require(exact.false_report <= epsilon, leak)
     return exact.success
 
 
 @exercise("1.1")
 def _(circuit: Any) -> None:
-    require(
-        isinstance(circuit, QuantumCircuit) and circuit.num_qubits == 2,
-        "give a circuit on 2 qubits.",
-    )
-    require(not circuit.num_clbits, "leave the measurements out.")
+    is_circuit = isinstance(circuit, QuantumCircuit) and circuit.num_qubits == 2
+    require(is_circuit, "give a circuit on 2 qubits.")
+    require("measure" not in circuit.count_ops(), "leave the measurements out.")
+    dud = QuantumCircuit(2)
+    for item in circuit.data:
+        if item.qubits == (circuit.qubits[0],):
+            dud.append(item.operation, [0])
     _, dark, *exploded = Statevector(circuit).probabilities()
     require(
-        np.isclose(sum(exploded), 0.1),
-        f"it explodes with probability {sum(exploded):.3f}. RY(θ) sends sin²(θ/2) into arm 1.",
+        sum(exploded) > 1e-9, "nothing ever explodes. The bomb is a CX from qubit 0 to qubit 1."
     )
     require(
-        np.isclose(dark, 0.09),
-        f"the dark port gets {dark:.3f}. The second splitter must undo the first.",
+        np.isclose(sum(exploded), 0.1, atol=6e-4),
+        f"it explodes with probability {sum(exploded):.3f}. RY(θ) sends sin²(θ/2) into path 1.",
     )
+    leak = Statevector(dud).probabilities()[1]
+    require(
+        leak < 1e-5,
+        f"with a dud it is dark {leak:.0%} of the time. The second splitter must undo the first.",
+    )
+    require(np.isclose(dark, 0.09, atol=6e-4), "the bomb must stand between the two splitters.")
 
 
 @exercise("1.2")
 def _(answer: Any) -> None:
     slips = {
-        0.09: "that is the dark probability. Divide by dark + exploded.",
-        0.9: "divide by dark + exploded, not by exploded.",
+        0.09: "that is the dark probability. Divide it by dark + exploded.",
+        0.9: "divide by dark + exploded, not by exploded alone.",
+        1 / 3: "that is the efficiency for R = 0.5.",
+        1 / 2: "that is the limit for R → 0.",
+        10 / 19: "that is the share that explodes. We want the share that is certified.",
     }
-    near(answer, theory.elitzur_vaidman_efficiency(0.1), "Bright runs do not count.", slips)
+    hint = "At R = 0.1, find the chances of a dark click and of an explosion, and then η."
+    near(answer, theory.elitzur_vaidman_efficiency(0.1), hint, slips)
 
 
 @exercise("1.3")
 def _(answer: Any) -> None:
-    slips = {225: "that is the first round alone. Test the bright ones again."}
+    slips = {
+        225: "that is the first round alone. Test the bright ones again.",
+        450: "that counts the bright ones too, but they are not certified yet.",
+        600: "that is the number that explode.",
+    }
     near(
         answer, 900 * theory.elitzur_vaidman_efficiency(), "Each bomb ends dark or exploded.", slips
     )
@@ -105,7 +139,11 @@ def _(answer: Any) -> None:
 
 @exercise("2.1")
 def _(answer: Any) -> None:
-    slips = {2**12 - 12: "that is the count for one-hot.", 12: "those are the valid ones."}
+    slips = {
+        2**12 - 12: "that is the count for one-hot.",
+        12: "those are the valid ones.",
+        16: "those are all the values. Take away the valid ones.",
+    }
     near(
         answer,
         2 ** ifl.circuits.BinaryEncoding(12).num_qubits - 12,
@@ -120,8 +158,11 @@ def _(answer: Any) -> None:
     near(
         answer,
         best,
-        "Use the success, not the efficiency.",
-        {2: "two paths have the most dark clicks, but those say nothing of where."},
+        "Evaluate (d − 1)²/d³ for d = 2, 3, 4, …",
+        {
+            2: "two paths have the most dark clicks, but those say nothing of where.",
+            4 / 27: "that is the success itself. Give the number of paths.",
+        },
     )
 
 
@@ -136,20 +177,28 @@ def _(matrix: Any) -> None:
 
 @exercise("3.1")
 def _(matrix: Any) -> None:
-    require(np.shape(matrix) == (3, 3), "give a 3 × 3 matrix.")
+    require(np.shape(matrix) == (3, 3), "give a 3 × 3 matrix, such as np.diag([...]).")
+    sizes = np.abs(np.array(matrix, dtype=complex))
+    kept = np.diag(sizes)
+    require(np.allclose(sizes, np.diag(kept)), "an absorber moves no light, so N is diagonal.")
+    require(not np.allclose(kept, [0.5, 1, 1]), "paths count from 0, so path 1 is the middle one.")
     require(
-        not np.allclose(matrix, np.diag([1, 0.25, 1])),
-        "0.25 is an intensity, and the matrix holds amplitudes.",
+        np.allclose(np.diag(matrix)[::2], 1), "paths 0 and 2 are empty, and keep their amplitude."
     )
-    right = Device.multipath(3, absorber_amplitude=0.5).kraus((1,))[0]
-    require(
-        np.allclose(np.abs(matrix), right),
-        "paths 0 and 2 pass untouched, and nothing changes path.",
-    )
+    slips = {
+        0.25: "0.25 is an intensity, and the matrix holds amplitudes.",
+        1 / 16: "the intensity is the square of the amplitude, so take the root of 0.25.",
+        0.75: "a quarter is what passes, and N holds its amplitude.",
+        0.75**0.5: "that is the amplitude that is absorbed. N holds what passes.",
+        0: "that absorber is opaque. This one passes some light.",
+    }
+    near(float(kept[1]), 0.5, "The middle entry, squared, is the intensity that passes.", slips)
 
 
 @exercise("3.2")
 def _(pair: Any) -> None:
+    is_pair = np.shape(list(pair)) == (2,) and len(set(pair)) == 2
+    require(is_pair, "give two different paths, such as (0, 1).")
     require(set(pair) != {0, 2}, "that is the pair itself. Find another.")
     overlap = abs(theory.dark_overlap(4, (0, 2), pair))
     require(
@@ -174,29 +223,45 @@ def _(answer: Any) -> None:
         for n in range(1, 99)
         if theory.recycling_success(4, n) >= 0.99 * theory.recycling_limit(4)
     )
-    near(answer, enough, "What is left after n passes is the bright probability to the power n.")
+    slips = {enough - 1: "that falls just short of 99%. Round up."}
+    near(
+        answer,
+        enough,
+        "What is left after n passes is the bright probability to the power n.",
+        slips,
+    )
 
 
 @exercise("4.2")
 def _(answer: Any) -> None:
     best = max(range(1, 99), key=lambda m: theory.zeno_success(6, m, transmissivity=0.95))
-    near(answer, best, "More cycles absorb less but lose more: try theory.zeno_success for each.")
+    slips = {6 * best: "that is the number of uses. Give the cycles for each path."}
+    hint = "More cycles absorb less but lose more: try theory.zeno_success for each."
+    near(answer, best, hint, slips)
 
 
 @exercise("4.3")
 def _(strategy: Any) -> None:
-    success = evaluated(strategy, Device.multipath(2, priors=[0, 1]), 25)
+    by_hand(strategy, model.Rotation, model.PhaseShift, model.Encounter, model.Detect)
+    device = Device.multipath(2, priors=[0, 1], phase=[0, 0.3])
+    hint = "Undo the phase of path 1 in every cycle, and let the turns add up to 90°."
+    success = evaluated(strategy, device, 25, hint)
     require(
-        success >= 0.9,
-        f"the success is {success:.3f}. Turn in small steps, and report (1,) for mode 0.",
+        success > 1e-9, "it never reports path 1. A photon held back in mode 0 must report (1,)."
     )
+    require(success >= 0.9, f"the success is {success:.3f}. Take more and smaller steps.")
 
 
 @exercise("5.1")
 def _(strategy: Any) -> None:
-    success = evaluated(strategy, Device.multipath(2), 2)
+    by_hand(strategy, model.Rotation, model.Encounter, model.Detect)
+    hint = "Its photon must end wholly in the mode without a report, so add up your angles."
+    success = evaluated(strategy, Device.multipath(2), 3, hint)
+    require(strategy.uses == 3, f"it has {strategy.uses} of the three uses. Use them all.")
     require(
-        success > 0.21, f"the success is {success:.4f}. Try multiples of 30°, and both reports."
+        success > 0.265,
+        f"the success is {success:.4f}. Share the right angle evenly among four splitters, and "
+        "report the path that blocks the turn.",
     )
 
 
@@ -213,8 +278,9 @@ def _(answer: Any) -> None:
 def _(answer: Any) -> None:
     best = ifl.optimize(Device.multipath(3), 2, epsilon=0.05).lower
     slips = {
-        best: "that is the success itself. Subtract the limit.",
-        best - 0.05: "the limit is the largest prior times ε.",
+        best: "that is the success itself. Subtract the dashed line.",
+        best - 0.05: "a blind guess is right in only one of three reports.",
+        0.25 - 0.05 / 3: "that uses the optimum for ε = 0. Pass epsilon=0.05.",
     }
     near(answer, best - 0.05 / 3, "Pass epsilon=0.05 to ifl.optimize.", slips)
 
@@ -229,27 +295,32 @@ def _(answer: Any) -> None:
     )
 
 
+@functools.cache
+def planned(paths: int, shots: int = 10_000) -> Any:
+    device = Device.multipath(paths)
+    return ifl.execution.dry_run(protocols.multiport(device), device, "fake_kingston", shots=shots)
+
+
 @exercise("6.2")
 def _(answer: Any) -> None:
-    device = Device.multipath(8)
-    plan = ifl.execution.dry_run(protocols.multiport(device), device, "fake_kingston")
+    plan = planned(8)
     near(
         answer,
         plan.two_qubit_gates,
         "Each of two masks on n path qubits takes 2^n − 1 CZ, and routing adds a few.",
+        {14: "that is right if all qubits are coupled. On the chip, routing adds some."},
     )
 
 
 @exercise("6.3")
 def _(shots: Any) -> None:
-    device = Device.multipath(4)
-    seconds = ifl.execution.dry_run(
-        protocols.multiport(device), device, "fake_kingston", shots=shots
-    ).qpu_seconds
     require(
-        54 <= seconds <= 60,
-        f"that takes {seconds:.0f} s. There are 5 circuits, and each shot waits 250 µs.",
+        isinstance(shots, Real) and 0 < shots < 10**8 and shots == int(shots),
+        "give a whole number of shots.",
     )
+    seconds = planned(4, int(shots)).qpu_seconds
+    hint = "There are 5 circuits, each shot waits 250 µs, and loading takes 2 s."
+    require(54 <= seconds <= 60, f"that takes {seconds:.0f} s. {hint}")
 
 
 @exercise("7.1")
@@ -259,7 +330,8 @@ def _(device: Any) -> None:
     passed = np.abs(np.diag(device.kraus(())[0])) ** 2
     require(
         np.allclose(passed, [0.9, 0.8, 1]),
-        f"its modes pass {passed.round(3)}. Give one transmissivity for each path.",
+        f"its modes pass {passed.round(3)}. transmissivity takes the intensity of each path, and "
+        "the rail is lossless.",
     )
     leak = abs(device.kraus((0,))[0, 0, 0]) ** 2 / 0.9
     require(
@@ -281,17 +353,98 @@ def _(answer: Any) -> None:
 
 @exercise("7.3")
 def _(strategy: Any) -> None:
-    share = score(strategy)
+    optics = model.Multiport, model.Rotation, model.PhaseShift, model.Attenuate
+    by_hand(strategy, *optics, model.Encounter, model.Bypass, model.Detect)
     require(
-        share >= PASS_MARK,
-        f"reach {PASS_MARK:.0%} of the optimum. A PhaseShift can undo a path's phase.",
+        score(strategy) >= PASS_MARK,
+        f"reach {PASS_MARK:.0%} of the optimum. Probe all three paths at once, and recycle the "
+        "bright photon.",
     )
+
+
+@exercise("8.1")
+def _(strategy: Any) -> None:
+    is_layered = isinstance(strategy, Strategy) and strategy.angles is not None
+    require(is_layered, "give what ifl.Strategy.from_angles returns.")
+    require(
+        np.isclose(strategy.angles.bright.flat[0], math.pi / 4),
+        "take pi / 4 as the first bright angle. Angles are in radians.",
+    )
+    hint = "Its photon must end in layer 1, so the bright angles must add up to ±90°."
+    success = evaluated(strategy, Device.multipath(2, reference_rail=True), 1, hint)
+    require(
+        success >= 0.18,
+        f"the success is {success:.3f}. The dark light must stay in layer 0, and add to the bright "
+        "light with the right sign: try the last dark angles 0 and pi.",
+    )
+
+
+@exercise("8.2")
+def _(answer: Any) -> None:
+    device = Device.multipath(4, reference_rail=True)
+    best, free = (ifl.optimize(device, 4, max_absorbed=budget) for budget in (0.05, None))
+    slips = {
+        free.success: "that is the optimum without a budget. Pass max_absorbed=0.05.",
+        free.success * 0.05 / free.absorbed: (
+            "that scales the free optimum down. A strategy made for the budget does better."
+        ),
+        ifl.optimize(
+            device, 4, absorption_cost=0.05
+        ).success: "that is for a cost. A budget is max_absorbed.",
+    }
+    near(answer, best.success, "Pass max_absorbed=0.05 to ifl.optimize.", slips)
+
+
+@exercise("8.3")
+def _(answer: Any) -> None:
+    right = 1 / theory.cascade_efficiency(3)
+    slips = {
+        64: "1/64 is the success. The efficiency divides it by success + damage.",
+        42: "divide by success + damage, not by the damage alone.",
+        1 / right: "that is the efficiency itself. Give N.",
+    }
+    near(
+        answer, right, "Only a photon that was dark twice can be absorbed in the third test.", slips
+    )
+
+
+@exercise("9.1")
+def _(answer: Any) -> None:
+    device = Device.multipath(5)
+    right = ifl.optics.mesh(protocols.multiport(device), device).beam_splitters
+    slips = {
+        30: "the first multiport has only one lit input, and needs fewer.",
+        10: "that is one multiport. The protocol has three.",
+    }
+    near(answer, right, "A whole multiport takes d(d − 1)/2, and one column d − 1.", slips)
+
+
+@exercise("9.2")
+def _(answer: Any) -> None:
+    slips = {
+        0.005**0.5: "that is for one splitter. There are two.",
+        0.005**0.5 / 2: "independent errors add in their squares.",
+        0.005 / 2: "that is σ². Take the root.",
+    }
+    near(answer, (0.005 / 2) ** 0.5, "The false reports are 2σ².", slips)
+
+
+@exercise("9.3")
+def _(answer: Any) -> None:
+    slips = {
+        1200 / 4800: "that divides by the clicks. Divide by the heralded photons.",
+        1200 / 1800: "that divides by the reports. Divide by the heralded photons.",
+        0.18: "a wrong report is no success.",
+    }
+    near(answer, 1200 / 10_000, "Count the right reports among all the trials.", slips)
 
 
 def score(strategy: Strategy) -> float:
     """Print and return a strategy's share of the certified optimum, under the challenge's rules."""
     lab = ifl.load(LAB)
-    success = evaluated(strategy, lab, 2, 0.01 + 1e-9)
+    success = evaluated(
+        strategy, lab, 2, "Undo the phase of each path before each use.", 0.01 + 1e-9
+    )
     # Stopping early is worth a lossless rail, so such a strategy is held against one.
     rival = dataclasses.replace(lab, rail_transmissivity=1.0) if strategy.stops_early else lab
     bound = ifl.optimize(rival, 2, 0.01).upper

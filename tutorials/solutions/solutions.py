@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, Strategy
-from qiskit_ifloc.model import Detect, Encounter, Isometry, Rotation, Step
+from qiskit_ifloc.model import Detect, Encounter, PhaseShift, Rotation, Step
 
 LAB = Path(__file__).parents[1] / "data" / "synthetic_lab.csv"
 
@@ -75,15 +75,15 @@ def exercise_4_2() -> int:
 
 
 def exercise_4_3() -> Strategy:
-    """25 turns of 3.6° move the photon to mode 1, unless the bomb there holds it back."""
-    cycle = [Rotation(0, 1, math.pi / 50), Encounter()]
+    """25 turns of 3.6° move the photon to mode 1, if a plate undoes that path's phase each time."""
+    cycle = [Rotation(0, 1, math.pi / 50), PhaseShift(1, -0.3), Encounter()]
     return Strategy(2, [*cycle * 25, Detect({0: (1,)})])
 
 
 def exercise_5_1() -> Strategy:
-    """The three angles add up to zero, so the empty device ends in mode 0."""
-    first, back = Rotation(0, 1, math.pi / 3), Rotation(0, 1, -math.pi / 6)
-    return Strategy(2, [first, Encounter(), back, Encounter(), back, Detect({1: (0,)})])
+    """Four turns of 22.5° reach mode 1, unless an absorber there holds the photon in mode 0."""
+    turn = Rotation(0, 1, math.pi / 8)
+    return Strategy(2, [*[turn, Encounter()] * 3, turn, Detect({0: (1,)})])
 
 
 def exercise_5_2() -> int:
@@ -125,15 +125,40 @@ def exercise_7_2() -> float:
 
 
 def exercise_7_3() -> Strategy:
-    """Use the best strategy for an even device, and undo the lab's phases before each use."""
-    empty = np.diag(ifl.load(LAB).kraus(())[0])
-    passed = np.abs(empty) ** 2
-    even = Device.multipath(3, 1, True, passed[:3].mean(), 0.2, rail_transmissivity=passed[3])
-    angles = ifl.optimize(even, 2, epsilon=0.004).angles
-    # Layer 0 of each path passes through it, and layer 1 takes the rail.
-    phases = np.angle([[empty[path], empty[3]] for path in range(3)])
-    undo = Isometry(np.diag(np.exp(-1j * phases).ravel()))
+    """Recycling, with a plate that undoes the phase of each path before each use."""
+    plates = [PhaseShift(path, -math.radians(phase)) for path, phase in enumerate([0, 14, -23])]
     steps: list[Step] = []
-    for step in Strategy.from_angles(even, angles.bright, angles.dark).steps:
-        steps += [undo, step] if isinstance(step, Encounter) else [step]
-    return Strategy(4, steps, "evened")
+    for step in ifl.protocols.recycling(ifl.load(LAB), 2).steps:
+        steps += [*plates, step] if isinstance(step, Encounter) else [step]
+    return Strategy(4, steps, "recycling with plates")
+
+
+def exercise_8_1() -> Strategy:
+    """Two turns of 45° park all of the empty device's light. The dark light stays in layer 0."""
+    pair = Device.multipath(2, reference_rail=True)
+    return Strategy.from_angles(pair, bright=[math.pi / 4, math.pi / 4], dark=[0, 0])
+
+
+def exercise_8_2() -> float:
+    """The budget is one more keyword."""
+    return ifl.optimize(Device.multipath(4, reference_rail=True), 4, max_absorbed=0.05).success
+
+
+def exercise_8_3() -> float:
+    """The success is 1/64, and the damage is (1 + 1/4 + 1/16) / 2 = 42/64."""
+    return 1 + 42
+
+
+def exercise_9_1() -> int:
+    """One column, and then two whole multiports."""
+    return 4 + 2 * 10
+
+
+def exercise_9_2() -> float:
+    """Solve 2σ² = 0.005."""
+    return math.sqrt(0.005 / 2)
+
+
+def exercise_9_3() -> float:
+    """Right reports for each heralded photon."""
+    return 1200 / 10_000
