@@ -26,7 +26,7 @@ def measure(name: str) -> tuple[Finding, float]:
 
 
 def main() -> int:
-    print("| benchmark | time | memory | finding | target | met |\n|---|--:|--:|---|---|---|")
+    print("| benchmark | time | memory | finding |\n|---|--:|--:|---|")
     missed = 0
     for name, benchmark in BENCHMARKS.items():
         if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
@@ -36,10 +36,11 @@ def main() -> int:
         # A comparison's memory is mostly the peer's.
         compares = name in peers.BENCHMARKS
         met = finding.met and (compares or megabytes < MAX_MEGABYTES)
-        missed += not met
         memory = "" if compares else f"{megabytes:.0f} MB"
-        cells = (name, f"{finding.seconds:.3g} s", memory, finding.detail, benchmark.target)
-        print("|", " | ".join(cells), "| yes |" if met else "| NO |", flush=True)
+        print(f"| {name} | {finding.seconds:.3g} s | {memory} | {finding.detail} |", flush=True)
+        if not met:
+            missed += 1
+            print(f"{name} misses its target: {benchmark.target}", file=sys.stderr)
     return int(missed > 0)
 
 

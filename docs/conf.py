@@ -1,7 +1,12 @@
 """Sphinx settings."""
 
+import shutil
+from pathlib import Path
+
+import qiskit_ifloc as ifl
+
 project = "qiskit-ifloc"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 html_theme = "furo"
 html_show_copyright = False
 myst_heading_anchors = 2
@@ -10,3 +15,15 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
 napoleon_use_ivar = True
+myst_enable_extensions = ["dollarmath"]
+nb_execution_mode = "off"  # the tests run the notebooks
+html_extra_path = ["built/explore.html"]
+
+# Sphinx reads only below this folder, so the course is copied in.
+built = Path(__file__).parent / "built"
+shutil.rmtree(built, ignore_errors=True)
+built.mkdir()
+for notebook in built.parents[1].glob("tutorials/*.ipynb"):
+    shutil.copy(notebook, built)
+device = ifl.Device.multipath(paths=3)
+ifl.protocols.multiport(device).explore(device).save(built / "explore.html")
