@@ -265,13 +265,15 @@ def _(strategy: Any) -> None:
     )
 
 
+@functools.cache
+def uses_for_half(rail: bool) -> int:
+    return ifl.optimization.fewest_uses(Device.multipath(3, 1, rail), 0.5).uses
+
+
 @exercise("5.2")
 def _(answer: Any) -> None:
-    found = [
-        ifl.optimization.fewest_uses(Device.multipath(3, 1, rail), 0.5).uses
-        for rail in (True, False)
-    ]
-    near(answer, found[0], "Optimize for 1, 2, 3, … uses.", {found[1]: "that is without the rail."})
+    slips = {uses_for_half(False): "that is without the rail."}
+    near(answer, uses_for_half(True), "Optimize for 1, 2, 3, … uses.", slips)
 
 
 @exercise("5.3")

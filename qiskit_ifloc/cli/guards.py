@@ -61,7 +61,7 @@ def _check_table(path: Path) -> None:
 
 
 def _check_new(path: Path) -> None:
-    from qiskit_ifloc.io.lab.counts import check_new
+    from qiskit_ifloc.optics.sheets import check_new
 
     check_new(path)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc._display import Displayed, Table, counted, number
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model.steps import Detect, LayeredEncounter, MixLayers, Multiport, Step
 
@@ -107,7 +107,7 @@ class Angles(Value, Displayed):
         return Table("Angles, in radians", ["before", *columns], rows, notes)
 
     def __repr__(self) -> str:
-        return f"<Angles: {len(self.layers)} layers, {self.uses} use{'s' * (self.uses > 1)}>"
+        return f"<Angles: {len(self.layers)} layers, {counted(self.uses, 'use')}>"
 
 
 def angles_of(mixes: Sequence[tuple[np.ndarray, np.ndarray]], layers: Sequence[str]) -> Angles:
@@ -137,7 +137,7 @@ def _rows(name: str, value: Any, layers: int) -> np.ndarray:
     width, count = rows.size // len(rows), math.comb(layers, 2)
     if width not in (count, layers**2):
         raise ValueError(
-            f"Each row of {name} has {width} angle{'s' * (width > 1)}: for {layers} layers, give "
+            f"Each row of {name} has {counted(width, 'angle')}: for {layers} layers, give "
             f"{count}, or {layers**2} with phases."
         )
     return rows.reshape(-1) if width == 1 else rows

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,9 +9,6 @@ from typing import TYPE_CHECKING, Any
 from qiskit_ifloc import _checks, _progress, model
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc._display import Displayed, Table
-from qiskit_ifloc.execution.results.batches import column_name
-from qiskit_ifloc.io.exports import write_csv
-from qiskit_ifloc.io.lab.counts import write_empty_sheet
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optics import picture
@@ -20,6 +16,7 @@ from qiskit_ifloc.optics.elements import Element
 from qiskit_ifloc.optics.export import processor
 from qiskit_ifloc.optics.layout import Layout, between_neighbours
 from qiskit_ifloc.optics.loop import Loop
+from qiskit_ifloc.optics.sheets import write_empty_sheet, write_settings
 from qiskit_ifloc.optics.tolerance import Tolerance, study
 
 if TYPE_CHECKING:
@@ -27,8 +24,6 @@ if TYPE_CHECKING:
 
 MAX_PARTS = 1_000_000
 MAX_MODES = 2048
-
-SETTINGS = ("number", "element", "mode", "second mode", "angle (rad)", "share", "use", "meaning")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,21 +98,7 @@ class Mesh(Displayed):
 
         The share is the intensity that changes mode in a splitter, or that an attenuator passes.
         """
-        numbered = enumerate(self.elements, 1)
-        write_csv(path, SETTINGS, ((n, *row) for n, each in numbered for row in self._rows(each)))
-
-    def _rows(self, element: Element) -> Iterator[tuple[Any, ...]]:
-        kind, modes, setting, ports = element
-        if kind == "splitter":
-            yield kind, *modes, setting, math.sin(setting) ** 2, None, None
-        elif kind == "phase":
-            yield kind, *modes, None, setting, None, None, None
-        elif kind == "attenuator":
-            yield kind, *modes, None, None, setting, None, None
-        elif kind == "detector":
-            yield kind, *modes, None, None, None, None, column_name(setting, self.device)
-        for mode, port in zip(modes, ports, strict=False):
-            yield kind, mode, None, None, None, setting, picture.port_name(port, self.device)
+        write_settings(path, self.elements, self.device)
 
     def write_empty_sheet(self, path: FilePath, batches: int = 10) -> None:
         """Write the sheet of counts for :func:`analyze`, to be filled in. It replaces no file."""

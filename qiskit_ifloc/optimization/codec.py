@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.model import Angles
+from qiskit_ifloc.model import Angles, Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optimization.goals import checked_goal
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.programs.branches import Span
-from qiskit_ifloc.optimization.programs.chain import Prices
 from qiskit_ifloc.optimization.programs.formulation import METHODS
+from qiskit_ifloc.optimization.programs.goal import Prices
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.storage.model_codec import (
     Json,
@@ -61,33 +61,12 @@ def encode_optimum(optimum: Optimum) -> Json:
 
 def decode_optimum(data: Json) -> Optimum:
     """Undo :func:`encode_optimum`."""
-    proof, device = data["certificate"], decode_device(data["device"])
-    certificate = Certificate(
-        _checks.choice("method", proof["method"], METHODS[1:]),
-        _checks.probability("truncate", proof["truncate"]),
-        list(
-            starmap(
-                Span, zip_longest(*_decode_rows([proof["bases"], proof.get("coordinates", [])]))
-            )
-        ),
-        _decode_rows(proof["multipliers"]),
-        Prices(
-            *(
-                _checks.real("price", each)
-                for each in (proof["price"], proof.get("damage_price", 0))
-            )
-        ),
-    )
+    device, certificate = decode_device(data["device"]), _decode_certificate(data["certificate"])
     uses, factors = _checks.integer("uses", data["uses"]), _decode_rows(data["factors"])
     strategy = optional(decode_strategy, data["strategy"])
     angles = optional(_decode_angles, data.get("angles"))
-    if strategy:
-        check_fit(strategy, device)
-    elif not angles and (len(factors) != uses + 1 or certificate.method != "symmetric"):
-        raise ValueError("it holds no strategy")
-    parks = angles and "parked" in angles.layers
-    if angles and (device.absorbers != 1 or (parks and not device.reference_rail)):
-        raise ValueError("its angles do not fit its device")
+    has_factors = len(factors) == uses + 1 and certificate.method == "symmetric"
+    _check_strategy(device, strategy, angles, has_factors)
     epsilon, false_report = data["epsilon"], data["false_report"]
     goal = checked_goal(device, 0, **data.get("goal", {}))
     return Optimum(
@@ -112,6 +91,32 @@ def decode_optimum(data: Json) -> Optimum:
         relevance=goal.relevance,
         _absorbed=optional(partial(_checks.real, "absorbed"), data.get("absorbed")),
     )
+
+
+def _decode_certificate(proof: Json) -> Certificate:
+    spans = zip_longest(*_decode_rows([proof["bases"], proof.get("coordinates", [])]))
+    prices = (
+        _checks.real("price", each) for each in (proof["price"], proof.get("damage_price", 0))
+    )
+    return Certificate(
+        _checks.choice("method", proof["method"], METHODS[1:]),
+        _checks.probability("truncate", proof["truncate"]),
+        list(starmap(Span, spans)),
+        _decode_rows(proof["multipliers"]),
+        Prices(*prices),
+    )
+
+
+def _check_strategy(
+    device: Device, strategy: Strategy | None, angles: Angles | None, has_factors: bool
+) -> None:
+    if strategy:
+        check_fit(strategy, device)
+    elif not angles and not has_factors:
+        raise ValueError("it holds no strategy")
+    parks = angles and "parked" in angles.layers
+    if angles and (device.absorbers != 1 or (parks and not device.reference_rail)):
+        raise ValueError("its angles do not fit its device")
 
 
 def _encode_angles(angles: Angles) -> Json:

@@ -7,8 +7,9 @@ import numpy as np
 
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.optimization.programs.branches import Span
-from qiskit_ifloc.optimization.programs.chain import Chain, Goal
+from qiskit_ifloc.optimization.programs.chain import Chain
 from qiskit_ifloc.optimization.programs.formulation import formulate
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.solving.bracketing import SolverFailure
 from qiskit_ifloc.optimization.solving.duality import upper_bound
 

@@ -12,8 +12,8 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc._display import counted
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import EMPTY
-from qiskit_ifloc.optimization.programs.chain import Goal
 from qiskit_ifloc.optimization.programs.formulation import first_damage, formulate
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
 
 Relevance = Mapping[Any, float] | ArrayLike | None
@@ -69,16 +69,17 @@ def least_damage(device: Device, uses: int, method: str, truncate: float = 0.0) 
     method = "auto" if method == "choi" else method
     program = formulate(device, uses, Goal(None, absorption_cost=1.0), method, truncate)
     first = first_damage(program.chain) if device._slots is None else 0.0
-    if device._masks and _first_use_decides(device):
+    # A photon that stays in one path meets an opaque absorber at once, or never.
+    if device._masks and not device._masks.leaks.any():
         return first
     worthless = [(ports, 0 * target) for ports, target in program.chain.targets]
     program = replace(program, chain=replace(program.chain, targets=worthless), value=first or 1.0)
     return max(first, -solve_program(device, program, None, 1e-9)[1].upper)
 
 
-def _first_use_decides(device: Device) -> bool:
-    """A photon that stays in one path meets an opaque absorber at once, or never."""
-    return not np.any(getattr(device, "absorber_amplitude", 1))
+def is_harmless(device: Device) -> bool:
+    """Whether the absorbers only shift phases, so that no budget can bind."""
+    return device._masks is not None and bool((np.abs(device._masks.leaks) >= 1).all())
 
 
 def check_budget(goal: Goal, least: float, device: Device, uses: int) -> None:

@@ -17,12 +17,13 @@ from qiskit_ifloc.optimization.goals import (
     Relevance,
     check_budget,
     checked_goal,
+    is_harmless,
     least_damage,
     loss_counts_as_damage,
 )
 from qiskit_ifloc.optimization.optimum import Optimum
-from qiskit_ifloc.optimization.programs.chain import Goal
 from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.attaining import attain
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
@@ -115,8 +116,8 @@ class _Search(NamedTuple):
 
     def optimum(self, goal: Goal) -> tuple[Optimum, list[str]]:
         """Return the optimum, and whatever its user must be warned of."""
-        if goal.budget is None:
-            return self._aiming_at(goal, goal)
+        if goal.budget is None or is_harmless(self.device):
+            return self._aiming_at(goal._replace(budget=None), goal)
         least = least_damage(self.device, self.uses, self.method, self.truncate)
         check_budget(goal, least, self.device, self.uses)
         for extra in _ROOM:

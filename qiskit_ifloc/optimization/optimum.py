@@ -13,7 +13,8 @@ from qiskit_ifloc._display import Displayed, Table, counted, number
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Angles, Device, Strategy, evaluate
-from qiskit_ifloc.optimization.programs.chain import Goal, Solution
+from qiskit_ifloc.optimization.programs.chain import Solution
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.attaining import layered_strategy, symmetric_rates
 from qiskit_ifloc.optimization.recovery.dense import score
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
@@ -181,7 +182,7 @@ class Optimum(Value, Displayed):
             rows.append(("memory levels", str(self._strategy.memory)))
         elif self._angles is not None:
             rows.append(("layers", str(len(self._angles.layers))))
-        title = f"Optimum for {self.uses} use{'s' * (self.uses > 1)}: {self.device._summary()}"
+        title = f"Optimum for {counted(self.uses, 'use')}: {self.device._summary()}"
         notes = [f"Solved as the {self.method} program, by {self.solver}.", *self.notes]
         if self._strategy is not None and self._angles is not None:
             notes.append("The strategy is dense, which takes fewer gates. These angles do as well.")

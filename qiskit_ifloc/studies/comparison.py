@@ -98,7 +98,7 @@ class Comparison(Displayed):
             ]
             for entry in self.entries
         ]
-        title = f"Success within {self.uses} use{'s' * (self.uses > 1)}: {self.device._summary()}"
+        title = f"Success within {counted(self.uses, 'use')}: {self.device._summary()}"
         legend = "Assisted protocols use a reference rail, or stop early, which is worth one."
         return Table(title, header, rows, [legend, *self.notes])
 

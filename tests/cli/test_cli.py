@@ -128,7 +128,7 @@ def test_a_backend_by_name(ifloc):
 
 def test_tutorials_are_copied_and_a_students_work_is_kept(ifloc):
     ifloc("tutorials course")
-    assert len(list(Path("course").glob("*.ipynb"))) == 7
+    assert len(list(Path("course").glob("*.ipynb"))) == 9
     Path("course/01_bomb.ipynb").write_text("mine")
     ifloc("tutorials course")
     assert Path("course/01_bomb.ipynb").read_text() == "mine"

@@ -209,3 +209,14 @@ def test_a_list_of_budgets_asks_for_the_damage_curve_and_one_budget_does_not():
     assert [best.absorbed for best in held.optima] == pytest.approx([0.1, 0.1])
     with pytest.raises(ValueError, match="one background"):
         tradeoff(RAIL, 2, [0.1], against="damage")
+
+
+@pytest.mark.filterwarnings("ignore:The bracket is")
+@pytest.mark.parametrize(("paths", "uses"), [(2, 3), (4, 2), (4, 5)])
+def test_a_sign_on_half_of_the_paths_does_no_damage_and_is_certified(paths, uses):
+    device = Device.multipath(paths, paths // 2, False, 0.7, -1)
+    best = ifl.optimize(device, uses, max_absorbed=0)
+    assert best.lower == pytest.approx(0.7**uses / 2, abs=1e-9)
+    assert (best.gap < 1e-9, best.absorbed) == (True, 0)
+    assert best.recheck()
+    assert ifl.optimize(device, uses, method="symmetric").recheck()

@@ -13,9 +13,8 @@ import numpy as np
 
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.execution.results.batches import OPTIONAL, Batches, column_name
-from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.io.lab.cells import folded, is_blank, number_in, same_name
-from qiskit_ifloc.io.lab.grids import MAX_COLUMNS, MAX_ROWS, Line
+from qiskit_ifloc.io.lab.grids import MAX_COLUMNS, Line
 from qiskit_ifloc.io.lab.listings import Listing, hypothesis_in
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import Columns
@@ -36,28 +35,6 @@ _ROLES = {
 }
 _REPORT = re.compile(r"(?i)reports?(?:[\s_:]+|(?=\d))(.+)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[,.'’_\s])\d{3}((?P=mark)\d{3})*")
-
-
-def write_empty_sheet(path: FilePath, strategy: Strategy, device: Device, batches: int) -> None:
-    """Write the header, and a row for each case in each round."""
-    check_new(path)
-    outcomes = Columns(strategy.reports, device).outcomes[: -len(Outcome)] + OPTIONAL
-    if len(outcomes) + 3 > MAX_COLUMNS or batches * len(device._cases()) > MAX_ROWS:
-        raise ValueError(
-            f"A sheet has at most {MAX_COLUMNS:,} columns and {MAX_ROWS:,} rows: use fewer batches "
-            "or hypotheses."
-        )
-    header = ["batch", "absorber", "trials", *(column_name(each, device) for each in outcomes)]
-    blanks, labels = [None] * (len(header) - 2), list(map(device.label, device._cases()))
-    write_csv(path, header, ([n + 1, label, *blanks] for n in range(batches) for label in labels))
-
-
-def check_new(path: FilePath) -> None:
-    """Refuse to put an empty sheet in place of anything."""
-    if Path(path).suffix.lower() not in (".csv", ".txt"):
-        raise ValueError(f"The empty sheet is CSV: end the name {path} in .csv.")
-    if Path(path).exists():
-        raise ValueError(f"{path} exists, and may hold counts: name another file, or delete it.")
 
 
 def _role(heading: str) -> str:

@@ -163,7 +163,7 @@ class PathDevice(Device, kind="multipath"):
 
     @property
     def _masks(self) -> Masks:
-        return Masks(self.propagation, self.absorption)
+        return Masks(self.propagation, self.absorption, self.absorber_amplitude)
 
     @property
     def _symmetry(self) -> Symmetry | None:

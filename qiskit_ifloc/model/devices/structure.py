@@ -14,10 +14,12 @@ class Masks(NamedTuple):
     Attributes:
         propagation: The amplitude that each mode keeps in the empty device.
         absorption: Gives the amplitude that the absorbers of a hypothesis leave in each mode.
+        leaks: The amplitudes that its absorbers pass, if they are known without listing the cases.
     """
 
     propagation: np.ndarray
     absorption: Callable[[Hypothesis], np.ndarray]
+    leaks: np.ndarray = np.array(np.nan)
 
 
 class Symmetry(NamedTuple):

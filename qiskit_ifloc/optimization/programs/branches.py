@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Goal, real_if_possible, selections
+from qiskit_ifloc.optimization.programs.chain import Chain, Cone, real_if_possible, selections
+from qiskit_ifloc.optimization.programs.goal import Goal
 
 _RANK_TOLERANCE = 1e-12
 

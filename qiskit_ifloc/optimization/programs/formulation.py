@@ -20,14 +20,8 @@ from qiskit_ifloc.optimization.programs.branches import (
     kraus_entries,
     with_damage,
 )
-from qiskit_ifloc.optimization.programs.chain import (
-    Chain,
-    Cone,
-    Goal,
-    Nodes,
-    pulled,
-    real_if_possible,
-)
+from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Nodes, pulled, real_if_possible
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.programs.sizing import MAX_CONES, Shape, Size, checked_size, refuse
 from qiskit_ifloc.optimization.programs.symmetric import Levels, reducible
 
@@ -71,7 +65,8 @@ def formulate(
     """Build a program, or refuse it if it is too large."""
     if method == "auto":
         general = "branch" if device._slots is None else "choi"
-        method = "symmetric" if reducible(device) and goal.relevance is None else general
+        is_suited = reducible(device) and goal.relevance is None and not _alternates(device)
+        method = "symmetric" if is_suited else general
     if goal.epsilon and goal.epsilon >= len(device._silent) * device._empty_survival**uses:
         goal = goal._replace(epsilon=None)  # it cannot bind, and would dwarf a tiny objective
     if method == "symmetric":
@@ -90,6 +85,16 @@ def formulate(
     shape = Shape(device.modes, counts, span, entries.diagonal, np.iscomplexobj(stacked))
     size = checked_size(shape, uses)
     return replace(branch_formulation(device, entries, uses, goal, spans), size=size)
+
+
+def _alternates(device: Device) -> bool:
+    """Whether each use empties every other level, as a sign on half of all the modes does.
+
+    The symmetric program then has no interior, so the branch program serves while it is small.
+    """
+    alike = device._symmetry
+    is_half = alike is not None and 2 * alike.absorbers == device.modes == alike.paths <= 6
+    return is_half and alike is not None and abs(alike.absorber_amplitude + 1) < 1e-9
 
 
 def branch_formulation(

@@ -16,12 +16,12 @@ from qiskit_ifloc.model.devices.structure import Symmetry
 from qiskit_ifloc.optimization.programs.chain import (
     Chain,
     Cone,
-    Goal,
     Nodes,
     Port,
     real_if_possible,
     selections,
 )
+from qiskit_ifloc.optimization.programs.goal import Goal
 
 
 def reducible(device: Device) -> Symmetry | None:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_ifloc.model import Angles, Device, Evaluation, Strategy, evaluate
-from qiskit_ifloc.optimization.programs.chain import Goal, Solution
+from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.formulation import Formulation, formulate
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.dense import dense_qubits, merit, recover, score
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
 from qiskit_ifloc.optimization.recovery.lifting import strategy_entries, symmetric_strategy

@@ -18,7 +18,8 @@ from qiskit_ifloc.model import (
     Strategy,
     evaluate,
 )
-from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Goal, Solution, real_if_possible
+from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Solution, real_if_possible
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.rank import reduced, trimmed
 from qiskit_ifloc.optimization.solving.feasibility import (
     leftovers,

@@ -11,7 +11,8 @@ import numpy as np
 
 from qiskit_ifloc.model import Angles, Device
 from qiskit_ifloc.model.devices.structure import Symmetry
-from qiskit_ifloc.optimization.programs.chain import Goal, Solution
+from qiskit_ifloc.optimization.programs.chain import Solution
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.programs.symmetric import Levels
 from qiskit_ifloc.optimization.recovery.polishing import on_budget, polished
 from qiskit_ifloc.optimization.recovery.settings import settings

@@ -6,8 +6,9 @@ import numpy as np
 
 from qiskit_ifloc.model import Device, Evaluation
 from qiskit_ifloc.optimization.programs.branches import kraus_entries
-from qiskit_ifloc.optimization.programs.chain import Goal, Solution, null_space
+from qiskit_ifloc.optimization.programs.chain import Solution, null_space
 from qiskit_ifloc.optimization.programs.formulation import branch_formulation
+from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.programs.symmetric import Levels
 from qiskit_ifloc.optimization.recovery.dense import recover
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from qiskit_ifloc.model.devices.structure import Symmetry
-from qiskit_ifloc.optimization.programs.chain import Goal, real_if_possible
+from qiskit_ifloc.optimization.programs.chain import real_if_possible
+from qiskit_ifloc.optimization.programs.goal import Goal
 
 Mixes = list[tuple[np.ndarray, np.ndarray]]
 """The unitaries on the bright port's layers and on the dark ports', before each use."""

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, Solution
+from qiskit_ifloc.optimization.programs.goal import Prices
 from qiskit_ifloc.optimization.solving.duality import upper_bound
 from qiskit_ifloc.optimization.solving.feasibility import Realized, realize
 
 Solve = Callable[[Chain, str, float], Solution]
 
-_SNOWBALLED = 1e6
+_SNOWBALLED, _HUGE = 1e6, 1e4
 
 
 class SolverFailure(Exception):
@@ -112,7 +113,11 @@ def _attempt(
             for stage in zip(found, norms, strict=True)
         ]
         upper, feasible = upper_bound(chain, unscaled, solution.prices)
-        return upper + (0 if chain.metrics else _rounding(feasible, norms)), feasible
+        return upper + (
+            _drift(chain, feasible, solution.prices, upper)
+            if chain.metrics
+            else _rounding(feasible, norms)
+        ), feasible
 
     # Repairing in the rescaled program first spares small variables, but over many uses its
     # shifts can snowball, which in the original program they cannot.
@@ -127,10 +132,16 @@ def _attempt(
 
 def _rounding(multipliers: list[Nodes], norms: list[Nodes]) -> float:
     """How far rounding can move a bound. Nearly dependent branches make the multipliers huge."""
-    nodes = (
-        pair for stage in zip(multipliers, norms, strict=True) for pair in zip(*stage, strict=True)
-    )
+    stages = zip(multipliers, norms, strict=True)
+    nodes = (pair for stage in stages for pair in zip(*stage, strict=True))
     return 2e-15 * sum(float(np.linalg.norm(each, 2) * norm.max() ** 2) for each, norm in nodes)
+
+
+def _drift(chain: Chain, multipliers: list[Nodes], prices: Prices, upper: float) -> float:
+    """Likewise for the symmetric program. There a huge entry is usually harmless, so we measure."""
+    if max(np.abs(each).max() for nodes in multipliers for each in nodes) < _HUGE:
+        return 0.0
+    return 2 * abs(upper_bound(chain, multipliers, prices)[0] - upper)
 
 
 def _measured_scales(attempt: Attempt, floor: float) -> tuple[list[Nodes], float]:

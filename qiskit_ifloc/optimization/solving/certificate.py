@@ -8,8 +8,8 @@ import numpy as np
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.optimization.programs.branches import Span
-from qiskit_ifloc.optimization.programs.chain import Goal, Prices
 from qiskit_ifloc.optimization.programs.formulation import formulate
+from qiskit_ifloc.optimization.programs.goal import Goal, Prices
 from qiskit_ifloc.optimization.solving.duality import upper_bound
 
 

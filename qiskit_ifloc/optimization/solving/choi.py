@@ -9,6 +9,7 @@ r"""The paper's own program, as it is written there. Its matrices have side (inp
 It shares no reduction with the other programs, which makes it their cross-check.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import cvxpy as cp
@@ -16,86 +17,85 @@ import numpy as np
 import scipy.sparse
 
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.optimization.programs.chain import (
-    Chain,
-    Prices,
-    Solution,
-    null_space,
-    root,
-)
+from qiskit_ifloc.optimization.programs.chain import Chain, Solution, root
+from qiskit_ifloc.optimization.programs.goal import Prices
 from qiskit_ifloc.optimization.solving import solvers
 
 
 def solve_choi(device: Device, chain: Chain, solver: str, tolerance: float) -> Solution:
     """Solve the program once. Operators act on B_K A_K … B_1 A_1, outputs before inputs."""
-    uses, goal = len(chain.uses), chain.goal
-    is_complex, empty = chain.is_complex, chain.empty
-    inputs, outputs, side = device.modes, device.output_modes, len(empty)
+    tester, goal = _Tester(device, chain), chain.goal
+    success, false_report, damage = tester.rates()
+    objective = success - goal.cost * false_report - goal.absorption_cost * damage
+    limits = [[false_report <= goal.epsilon] if goal.epsilon else []]
+    limits.append([] if goal.budget is None else [damage <= goal.budget])
+    constraints = [*tester.positive, *tester.normalizations, *limits[0], *limits[1]]
+    solvers.solve(cp.Problem(cp.Maximize(objective), constraints), solver, tolerance)
+    prices = Prices(*(float(each[0].dual_value) if each else 0.0 for each in limits))
+    return tester.solution(float(objective.value), prices)
 
-    constraints: list[cp.Constraint] = []
 
-    def positive(size: int) -> cp.Variable:
-        hermitian = is_complex and size > 1
+class _Tester:
+    """The variables Q and T, and the constraints that make them a tester."""
+
+    def __init__(self, device: Device, chain: Chain) -> None:
+        self._chain, self._outputs = chain, np.eye(device.output_modes)
+        self.positive: list[cp.Constraint] = []
+        self.normalizations: list[cp.Constraint] = []
+        self._causal: list[cp.Variable] = []
+        received: cp.Expression = cp.Constant(np.ones((1, 1)))
+        for _ in chain.uses:
+            factors: Any = (device.modes, received.shape[0])
+            self._causal.append(self._variable(device.modes * received.shape[0]))
+            self.normalizations.append(cp.partial_trace(self._causal[-1], factors, 0) == received)
+            received = cp.kron(self._outputs, self._causal[-1])
+        # With ε = 0, each element lives on the null face of the empty device.
+        face = chain.allowed[0]
+        face = scipy.sparse.csr_array(np.where(np.abs(face) > 1e-15, face, 0))
+        self._elements = [
+            face @ self._variable(face.shape[1]) @ face.conj().T if face.shape[1] else 0 * received
+            for _ in chain.targets
+        ]
+        self.normalizations.append(self._real(received - cp.sum(self._elements)) >> 0)
+
+    def _variable(self, size: int) -> cp.Variable:
+        hermitian = self._chain.is_complex and size > 1
         matrix = cp.Variable((size, size), hermitian=hermitian, symmetric=not hermitian)
-        constraints.append(matrix >> 0)
+        self.positive.append(matrix >> 0)
         return matrix
 
-    def pairing(element: cp.Expression, comb: np.ndarray) -> cp.Expression:
-        total = cp.sum(cp.multiply(element, comb.T))
-        return cp.real(total) if is_complex else total
+    def _real(self, matrix: cp.Expression) -> cp.Expression:
+        """cvxpy reads a complex inequality's dual from half of its real form: not always enough."""
+        if not self._chain.is_complex:
+            return matrix
+        return cp.bmat([[cp.real(matrix), -cp.imag(matrix)], [cp.imag(matrix), cp.real(matrix)]])
 
-    causal, normalizations = [], []
-    received: cp.Expression = cp.Constant(np.ones((1, 1)))
-    for _ in range(uses):
-        causal.append(positive(inputs * received.shape[0]))
-        factors: Any = (inputs, received.shape[0])
-        traced = cp.partial_trace(causal[-1], factors, axis=0)
-        normalizations.append(traced == received)
-        received = cp.kron(np.eye(outputs), causal[-1])
+    def _traced(self, pairs: Iterable[tuple[Any, np.ndarray]]) -> cp.Expression:
+        total = cp.sum([cp.sum(cp.multiply(variable, matrix.T)) for variable, matrix in pairs])
+        return cp.real(total) if self._chain.is_complex else total
 
-    # With ε = 0, each element lives on the null face of the empty device.
-    face = null_space(empty.conj().T) if goal.epsilon == 0 else np.eye(side)
-    face = scipy.sparse.csr_array(np.where(np.abs(face) > 1e-15, face, 0))
-    elements = [
-        face @ positive(face.shape[1]) @ face.conj().T if face.shape[1] else 0 * received
-        for _ in device.hypotheses
-    ]
-    # cvxpy reads a complex inequality's dual from half of its real form, which need not be enough.
-    rest = received - cp.sum(elements)
-    if is_complex:
-        rest = cp.bmat([[cp.real(rest), -cp.imag(rest)], [cp.imag(rest), cp.real(rest)]])
-    normalizations.append(rest >> 0)
+    def rates(self) -> tuple[cp.Expression, cp.Expression, cp.Expression]:
+        """Return the success, the false reports and the damage."""
+        chain = self._chain
+        combs = (own @ own.conj().T for _, own in chain.targets)
+        return (
+            self._traced(zip(self._elements, combs, strict=True)),
+            self._traced([(cp.sum(self._elements), chain.empty @ chain.empty.conj().T)]),
+            self._traced(zip(self._causal, (cone.harm for (cone,) in chain.uses), strict=True)),
+        )
 
-    terms = zip(elements, chain.targets, strict=True)
-    objective = cp.sum([pairing(element, own @ own.conj().T) for element, (_, own) in terms])
-    limits, budgets = [], []
-    if device.has_empty and goal.epsilon != 0:
-        false_report = pairing(cp.sum(elements), empty @ empty.conj().T)
-        objective -= goal.cost * false_report
-        limits = [] if goal.epsilon is None else [false_report <= goal.epsilon]
-    if goal.minds_damage:
-        slots = zip(causal, chain.uses, strict=True)
-        damage = cp.sum([pairing(matrix, cone.harm) for matrix, (cone,) in slots])
-        objective -= goal.absorption_cost * damage
-        budgets = [] if goal.budget is None else [damage <= goal.budget]
-
-    problem = cp.Problem(cp.Maximize(objective), constraints + normalizations + limits + budgets)
-    solvers.solve(problem, solver, tolerance)
-    prices = Prices(*(float(each[0].dual_value) if each else 0.0 for each in (limits, budgets)))
-    causal_values = [np.asarray(matrix.value) for matrix in causal]
-    grams = [np.ones((1, 1)), *(np.kron(np.eye(outputs), matrix) for matrix in causal_values)]
-    # What is still to be gained before each use, and after the last.
-    fines = [
-        (goal.absorption_cost + prices.damage) * np.vdot(cone.harm, matrix).real
-        for matrix, (cone,) in zip(causal_values, chain.uses, strict=True)
-    ]
-    spent = prices.false_report * (goal.epsilon or 0) + prices.damage * (goal.budget or 0)
-    worths = float(objective.value) - spent + np.cumsum([0, *fines])
-    duals = [np.atleast_2d(constraint.dual_value) for constraint in normalizations]
-    duals[-1] = solvers.folded(duals[-1]) if is_complex else duals[-1]
-    multipliers = [[_rescaled(*each)] for each in zip(duals, grams, worths, strict=True)]
-    reports = [root(element.value) for element in elements]
-    return Solution([[root(matrix)] for matrix in causal_values], reports, multipliers, prices)
+    def solution(self, value: float, prices: Prices) -> Solution:
+        goal, causal = self._chain.goal, [np.asarray(matrix.value) for matrix in self._causal]
+        grams = [np.ones((1, 1)), *(np.kron(self._outputs, matrix) for matrix in causal)]
+        pairs = zip(causal, self._chain.uses, strict=True)
+        damages = np.cumsum([0, *(np.vdot(cone.harm, matrix).real for matrix, (cone,) in pairs)])
+        # What is still to be gained before each use, and after the last.
+        worths = value - prices.of(goal) + (goal.absorption_cost + prices.damage) * damages
+        duals = [np.atleast_2d(constraint.dual_value) for constraint in self.normalizations]
+        duals[-1] = solvers.folded(duals[-1]) if self._chain.is_complex else duals[-1]
+        multipliers = [[_rescaled(*each)] for each in zip(duals, grams, worths, strict=True)]
+        reports = [root(element.value) for element in self._elements]
+        return Solution([[root(matrix)] for matrix in causal], reports, multipliers, prices)
 
 
 def _rescaled(multiplier: np.ndarray, gram: np.ndarray, worth: float) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, Prices, pulled
+from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, pulled
+from qiskit_ifloc.optimization.programs.goal import Prices
 
 
 def upper_bound(
@@ -37,5 +38,4 @@ def upper_bound(
             (cone.inputs, pulled(cone.outputs, feasible[-1]) - fine * cone.harm) for cone in cones
         ]
     bound = np.trace(pulled(enumerate(chain.start), feasible[-1])).real
-    allowed = prices.false_report * (goal.epsilon or 0) + prices.damage * (goal.budget or 0)
-    return float(bound + allowed), feasible[::-1]
+    return float(bound + prices.of(goal)), feasible[::-1]

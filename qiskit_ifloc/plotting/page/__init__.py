@@ -75,21 +75,13 @@ def paint_page(diagram: Diagram, stories: list[str], data: dict[str, Any]) -> Pa
 
 def _apparatus(diagram: Diagram) -> tuple[str, dict[str, Any], list[float]]:
     """Return the diagram as SVG, where its rows and slots are, and where each column is left."""
-    import matplotlib
-
     from qiskit_ifloc.plotting import style
     from qiskit_ifloc.plotting.diagram import column_places, paint_diagram
 
     diagram = diagram._replace(title="", pitch=_PITCH)
     ax: Any = paint_diagram(style.own_figure(), diagram)
     ax.set_xlabel("")
-    ax.figure.set_dpi(72)
-    ax.figure.set_figheight(ax.figure.get_figheight() - 0.7)
-    stream = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ifloc"}):
-        unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        ax.figure.savefig(stream, format="svg", metadata=unsigned)
-    width, height = ax.figure.bbox.size
+    svg, height = _inline(ax.figure), ax.figure.bbox.height
 
     def point(x: float, y: float) -> tuple[float, float]:
         across, up = ax.transData.transform((x, y))
@@ -109,8 +101,22 @@ def _apparatus(diagram: Diagram) -> tuple[str, dict[str, Any], list[float]]:
         "slots": [(point(x, 0)[0], row) for x, row in slots],
         "pitch": point(0, 1)[1] - point(0, 0)[1],
     }
+    return svg, geometry, [point(x + _PITCH / 2, 0)[0] for x in places]
+
+
+def _inline(figure: Any) -> str:
+    """Return a figure as an SVG element whose units are its pixels, and whose text stays text."""
+    import matplotlib
+
+    figure.set_dpi(72)
+    figure.set_figheight(figure.get_figheight() - 0.7)  # it has no title and no axis label
+    stream, unsigned = io.StringIO(), dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    with matplotlib.rc_context(
+        {"savefig.bbox": None, "svg.fonttype": "none", "svg.hashsalt": "ifloc"}
+    ):
+        figure.savefig(stream, format="svg", metadata=unsigned)
+    width, height = figure.bbox.size
     # It shrinks with the window as far as it stays legible, and then scrolls.
     size = f"width:100%;min-width:{0.75 * width:.0f}px;max-width:{1.2 * width:.0f}px"
     head = f'<svg viewBox="0 0 {width:.1f} {height:.1f}" style="{size}" aria-hidden="true">'
-    svg = re.sub(r"(?s)^.*?<svg[^>]*>", head, stream.getvalue(), count=1)
-    return svg, geometry, [point(x + _PITCH / 2, 0)[0] for x in places]
+    return re.sub(r"(?s)^.*?<svg[^>]*>", head, stream.getvalue(), count=1)

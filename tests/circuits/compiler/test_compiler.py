@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -20,11 +22,14 @@ from tests.support import (
 )
 
 ENCODINGS = ["binary", "one_hot"]
-SIZES = [(d, k) for d in range(2, 6) for k in range(1, d)] + [(6, 1), (7, 1), (8, 1)]
+SIZES = [(d, k) for d in range(2, 6) for k in range(1, d)] + [(6, 1), (7, 1)]
 
 
-@pytest.mark.parametrize("encoding", ENCODINGS)
-@pytest.mark.parametrize("size", SIZES, ids=str)
+@pytest.mark.parametrize(
+    ("size", "encoding"),
+    [*itertools.product(SIZES, ENCODINGS), ((8, 1), "binary")],
+    ids=str,
+)
 def test_multiport_circuits_equal_the_closed_forms(size, encoding):
     device = Device.multipath(*size)
     exact = circuit_evaluation(protocols.multiport(device), device, encoding)

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qiskit_ifloc as ifl
+from benchmarks.solving import dephased
 from qiskit_ifloc import Device, model, optimization, protocols, theory
 from qiskit_ifloc.optimization.optimum import bounds_text, supported_digits
 from qiskit_ifloc.optimization.solving import dispatch, solvers
@@ -115,17 +116,6 @@ def test_the_tilted_objective_touches_the_tradeoff_curve():
         tilted.lower, abs=1e-8
     )
     assert "0.25000000" in str(curve)
-
-
-def dephased(paths, strength):
-    ideal = Device.multipath(paths)
-    noise = [
-        np.sqrt(1 - strength) * np.eye(paths),
-        *(np.sqrt(strength) * np.diag(row) for row in np.eye(paths)),
-    ]
-    sets = {case: [each @ ideal.kraus(case)[0] for each in noise] for case in ideal._cases()}
-    empty = sets.pop(())
-    return Device.from_kraus(sets, empty)
 
 
 def test_an_optimum_of_zero_suggests_epsilon():
