@@ -175,7 +175,7 @@ def _spared(result: Result) -> float:
     kept = min(1.0, (1 - empty[ends].sum() / empty.sum()) / ideal) if ideal > 0 else 1.0
     expected = 1 - result.absorbed.expected - result.lost.expected
     survived = sum(getattr(result, name).value for name in ("success", "wrong", "bright"))
-    return max(0.0, survived + np.nan_to_num(result.invalid.value) - kept * expected)
+    return max(0.0, float(survived + np.nan_to_num(result.invalid.value) - kept * expected))
 
 
 def _caveats(result: Result, spared: float) -> list[str]:

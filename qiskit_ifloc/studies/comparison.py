@@ -1,5 +1,6 @@
 """The protocols that a device allows, each beside the optimum of its own resource class."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -137,21 +138,18 @@ def compare(
     uses, shots = _checks.integer("uses", uses), _checks.integer("shots", shots, 0)
     notes: list[str] = []
     classes = {strategy: _resource_class(strategy, device) for strategy in allowed(device, uses)}
-    optima: dict[str, Optimum] = {}
-    for kind in dict.fromkeys(
-        [ASSISTED if device.reference_rail else UNASSISTED, *classes.values()]
-    ):
-        try:
-            optima[kind] = best_within(device._with_rail(kind == ASSISTED), uses)
-        except ValueError as error:
-            notes.append(f"No {kind} optimum. {error}")
+    optima = _class_optima(device, uses, classes.values(), notes)
     bounds = {kind: optimum.upper for kind, optimum in optima.items()}
     lines: list[tuple[Entry, Strategy | None, Device]] = []
     for strategy, kind in classes.items():
-        success = evaluate(strategy, device).success
-        lines.append(
-            (Entry(strategy.name, kind, strategy.uses, success, bounds.get(kind)), strategy, device)
-        )
+        exact = evaluate(strategy, device)
+        entry = Entry(strategy.name, kind, strategy.uses, exact.success, bounds.get(kind))
+        lines.append((entry, strategy, device))
+        if exact.false_report > 1e-9:
+            notes.append(
+                f"{strategy.name} has false reports ({exact.false_report:.3g}), which the class "
+                "bound does not allow."
+            )
     for kind, optimum in optima.items():
         entry = Entry(OPTIMAL, kind, optimum.uses, optimum.lower, optimum.upper)
         lines.append((entry, _strategy_of(optimum), optimum.device))
@@ -166,6 +164,18 @@ def compare(
             advance()
     ranked = sorted(entries, key=lambda entry: (-round(entry.analytic, 8), entry.name != OPTIMAL))
     return Comparison(device, uses, tuple(ranked), tuple(notes))
+
+
+def _class_optima(
+    device: Device, uses: int, kinds: Iterable[str], notes: list[str]
+) -> dict[str, Optimum]:
+    optima = {}
+    for kind in dict.fromkeys([ASSISTED if device.reference_rail else UNASSISTED, *kinds]):
+        try:
+            optima[kind] = best_within(device._with_rail(kind == ASSISTED), uses)
+        except ValueError as error:
+            notes.append(f"No {kind} optimum. {error}")
+    return optima
 
 
 def _resource_class(strategy: Strategy, device: Device) -> str:

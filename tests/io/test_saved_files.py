@@ -107,6 +107,15 @@ def test_files_from_version_2_still_mean_the_same():
     assert found == pytest.approx(1 / 8, abs=0.03)
 
 
+def test_patterns_budgets_and_counts_from_version_2_still_mean_the_same():
+    best, counted = ifl.load(NEWER / "optimum_damage.json"), ifl.load(NEWER / "result_counts.json")
+    assert best.recheck()
+    assert (best.absorbed, best.relevance) == (pytest.approx(0.2), (2, 1))
+    assert (best.device.label((0, 1)), best.device.decoys) == ("both", ((1,),))
+    assert (counted.success.value, counted.no_click.value) == pytest.approx((0.24, 0.76))
+    assert counted.verdict.passed
+
+
 def test_files_from_version_1_still_mean_the_same():
     strategy, best = ifl.load(SAVED / "strategy.json"), ifl.load(SAVED / "optimum.json")
     assert ifl.evaluate(

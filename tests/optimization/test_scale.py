@@ -86,7 +86,7 @@ def test_fewest_uses():
 @pytest.mark.parametrize("rail", [False, True])
 def test_saturation_agrees_with_trying_every_number_of_uses(rail):
     device = Device.multipath(3, 1, rail, 0.8)
-    values = [ifl.optimize(device, uses).lower for uses in (*range(1, 30), 100)]
+    values = [ifl.optimize(device, uses).lower for uses in (*range(1, 45), 300)]
     expected = next(uses for uses, value in enumerate(values, 1) if value >= max(values) - 3e-3)
     assert saturation(device, 3e-3).uses == expected
     with pytest.raises(ValueError, match="still rises"):

@@ -100,3 +100,9 @@ def test_the_multiport_reads_any_patterns():
     device = Device.from_patterns(4, [(0, 1), (0, 2)])
     exact = ifl.evaluate(protocols.multiport(device), device)
     assert (exact.success, exact.wrong) == pytest.approx((1 / 4, 0))
+
+
+@pytest.mark.filterwarnings("ignore:The optimum is zero")
+def test_a_comparison_says_who_reports_on_decoys():
+    device = Device.from_patterns(2, [(0,)], decoys=[(1,)], reference_rail=True)
+    assert "multiport has false reports (0.25)" in str(ifl.studies.compare(device, 1, shots=0))

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from qiskit_ifloc._disk import FilePath
+from qiskit_ifloc._display import counted
 from qiskit_ifloc.io.lab.cells import folded, is_blank, number_in, same_name
 from qiskit_ifloc.io.lab.grids import Line
 from qiskit_ifloc.io.lab.listings import Listing, is_comment, uncommented
@@ -175,8 +176,9 @@ class PatternSheet:
         empty = ", and the empty device" * (len(patterns) + len(decoys) < len(self._rows))
         priors = "the sheet's priors" if "prior" in self._roles else "a uniform prior"
         logging.getLogger("qiskit_ifloc").info(
-            f"Read {self._listing.path} as {len(patterns)} patterns and {len(decoys)} decoys in "
-            f"{len(self._paths)} paths{empty}, with {priors}."
+            f"Read {self._listing.path} as {counted(len(patterns), 'pattern')} and "
+            f"{counted(len(decoys), 'decoy')} in {counted(len(self._paths), 'path')}{empty}, with "
+            f"{priors}."
         )
 
     def order_in(self, names: tuple[str, ...] | None, paths: int) -> list[int]:
