@@ -1,4 +1,5 @@
 import math
+import re
 import runpy
 from pathlib import Path
 
@@ -170,3 +171,11 @@ def test_the_likeliest_wrong_answers_are_told_why(exercise, capsys):
 def test_the_challenges_solution_finds_the_absorber():
     strategy = SOLUTIONS["exercise_7_3"]()
     assert all(COURSE["hunt"](strategy, 200, seed=seed) for seed in range(3))
+
+
+@pytest.mark.parametrize("word", ["mode", "isometry", "mask", "rail", "bracket", "damage"])
+def test_a_word_is_defined_where_the_course_first_uses_it(word):
+    cells = (cell for file in NOTEBOOKS for cell in nbformat.read(file, as_version=4).cells[1:])
+    text = " ".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    paragraph = next(each for each in text.split("\n") if re.search(rf"\b{word}s?\b", each))
+    assert f"*{word}*" in paragraph

@@ -99,6 +99,10 @@ def optimize(
             relaxed = search._replace(solver=None, tolerance=1e-5)
             problems += _held_down(best.upper, relaxed.optimum(goal._replace(epsilon=trial))[0])
     problems += loss_counts_as_damage(device) * goal.minds_damage
+    if not device.has_empty and (0 < epsilon < 1 or false_report_cost):
+        problems.append(
+            "This device has no empty case, so nothing limits or charges false reports."
+        )
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
     return replace(best, notes=(*best.notes, *problems))

@@ -220,3 +220,9 @@ def test_a_sign_on_half_of_the_paths_does_no_damage_and_is_certified(paths, uses
     assert (best.gap < 1e-9, best.absorbed) == (True, 0)
     assert best.recheck()
     assert ifl.optimize(device, uses, method="symmetric").recheck()
+
+
+def test_a_background_without_an_empty_device_is_pointed_out():
+    device = random_device(np.random.default_rng(0), empty_count=0)
+    with pytest.warns(UserWarning, match="no empty case"):
+        assert ifl.optimize(device, 1, 0.01).lower == ifl.optimize(device, 1).lower

@@ -97,7 +97,7 @@ class Chain:
             port for cones in self.uses for cone in cones for port in cone.inputs + cone.outputs
         ]
         matrices = [*(matrix for _, matrix in ports), *(target for _, target in self.targets)]
-        matrices += [cone.harm for cones in self.uses for cone in cones]
+        matrices += [cone.damage for use in self.uses for cone in use if cone.damage is not None]
         return any(np.iscomplexobj(matrix) for matrix in [*matrices, self.empty])
 
     @cached_property

@@ -35,7 +35,8 @@ def upper_bound(
             shifts[nodes] = np.maximum(shifts[nodes], np.linalg.eigvalsh(excess)[-1])
         feasible.append([a + shift * m for a, shift, m in zip(guess, shifts, metric, strict=True)])
         demands = [
-            (cone.inputs, pulled(cone.outputs, feasible[-1]) - fine * cone.harm) for cone in cones
+            (cone.inputs, pulled(cone.outputs, feasible[-1]) - (fine and fine * cone.harm))
+            for cone in cones
         ]
     bound = np.trace(pulled(enumerate(chain.start), feasible[-1])).real
     return float(bound + prices.of(goal)), feasible[::-1]

@@ -15,6 +15,7 @@ class Realized(NamedTuple):
     success: float
     false_report: float
     absorbed: float
+    """Zero, unless the goal minds damage."""
     nodes: list[Nodes]
 
     @property
@@ -57,6 +58,8 @@ def realize(chain: Chain, solution: Solution) -> Realized:
 
 
 def _damage(chain: Chain, factors: list[list[np.ndarray]]) -> float:
+    if not chain.goal.minds_damage:
+        return 0.0
     pairs = (
         pair for use in zip(chain.uses, factors, strict=True) for pair in zip(*use, strict=True)
     )
