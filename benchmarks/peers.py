@@ -21,12 +21,14 @@ def versus(
 
 def choi(paths: int, uses: int) -> Finding:
     """Our solve, with strategy and certificate, against one bare Choi solve by SCS at 1e-6."""
-    from qiskit_ifloc.optimization.programs.chain import Goal
+    from qiskit_ifloc.optimization.programs.formulation import formulate
+    from qiskit_ifloc.optimization.programs.goal import Goal
     from qiskit_ifloc.optimization.solving.choi import solve_choi
 
     device, optimize = Device.multipath(paths), warmed()
     ours = timed(lambda: optimize(device, uses).lower, 5)
-    solution, seconds = timed(lambda: solve_choi(device, uses, Goal(), "SCS", 1e-6))
+    chain = formulate(device, uses, Goal(), "choi").chain
+    solution, seconds = timed(lambda: solve_choi(device, chain, "SCS", 1e-6))
     pairs = zip(solution.reports, device.hypotheses, strict=True)
     value = np.mean(
         [np.linalg.norm(each @ device._comb_vectors(case, uses)) ** 2 for each, case in pairs]
@@ -65,15 +67,18 @@ def readout(paths: int, absorbers: int) -> Finding:
 
 def solver(name: str, device: Device, uses: int) -> Finding:
     """One solve of the branch program by Clarabel, and by another solver."""
-    from qiskit_ifloc.optimization.programs.chain import Goal
     from qiskit_ifloc.optimization.programs.formulation import formulate
+    from qiskit_ifloc.optimization.programs.goal import Goal
     from qiskit_ifloc.optimization.solving import lmi
     from qiskit_ifloc.optimization.solving.duality import upper_bound
     from qiskit_ifloc.optimization.solving.feasibility import realize
 
     def gap(choice: str) -> float:
         solution = lmi.solve_chain(chain, choice, 1e-9)
-        return upper_bound(chain, solution.multipliers, 0)[0] - realize(chain, solution).success
+        return (
+            upper_bound(chain, solution.multipliers, solution.prices)[0]
+            - realize(chain, solution).success
+        )
 
     warmed()
     chain = formulate(device, uses, Goal(), "branch").chain

@@ -18,6 +18,7 @@ napoleon_use_ivar = True
 myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"  # the tests run the notebooks
 html_extra_path = ["built/explore.html"]
+html_static_path = html_css_files = ["site.css"]
 
 # Sphinx reads only below this folder, so the course is copied in.
 built = Path(__file__).parent / "built"
