@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import openpyxl
 import pytest
 
 import qiskit_ifloc as ifl
@@ -145,6 +146,24 @@ def test_the_empty_sheet_is_read_back_with_names_and_decoys(analyze, tmp_path):
 )
 def test_the_ways_to_write_the_same_counts(text, analyze):
     assert analyze(text).table[:, :2].tolist() == [[1000, 990], [990, 1000]]
+
+
+def test_a_workbook_like_the_published_cascade(tmp_path):
+    """One pattern, its absorptions counted, and no empty runs: an efficiency, but no verdict."""
+    book = openpyxl.Workbook()
+    book.active.append(["notes"])
+    sheet = book.create_sheet("counts")
+    for row in [
+        ["absorber", "trials", "report 0+1", "absorbed"],
+        *[["0+1", 1600, 100.0, 1000]] * 3,
+    ]:
+        sheet.append(row)
+    book.save(tmp_path / "counts.xlsx")
+    device = Device.from_patterns(2, [(0, 1)], reference_rail=True)
+    result = ifl.optics.analyze(protocols.cascade(device), device, tmp_path / "counts.xlsx")
+    efficiency = result.detection_efficiency
+    assert (efficiency.value, efficiency.expected) == pytest.approx((1 / 11, 1 / 11))
+    assert result.verdict is None
 
 
 def test_detectors_are_named_and_added(analyze):

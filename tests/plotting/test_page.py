@@ -12,6 +12,7 @@ from playwright.sync_api import sync_playwright
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, protocols
 from qiskit_ifloc.cli import main
+from tests.support import random_device, random_strategy
 
 THREE = Device.multipath(3)
 RAIL = Device.multipath(3, 1, True, 0.9)
@@ -99,6 +100,20 @@ def test_the_game_gives_nothing_away_and_is_won_by_keyboard(visit):
     press("Enter")
     assert tab.inner_text("#damage") == "0"
     assert tab.evaluate("document.activeElement.id") == "one"
+
+
+def test_any_device_can_be_stepped_through(visit):
+    """Several Kraus operators, labels that are no paths, and more modes out than in."""
+    rng = np.random.default_rng(0)
+    device = random_device(rng, 2, 3)
+    strategy = random_strategy(rng, device, 2)
+    tab = visit(strategy.explore(device).html)
+    for _ in range(2):
+        tab.click("#next")
+    assert len(column(tab, "light", 3)) == 3
+    assert "layer 1, branch 1" in tab.inner_text("#light")
+    tab.locator("#bench").press("End")
+    assert set(column(tab, "light", 4)) == {"0.0%"}
 
 
 def test_it_fits_a_phone(visit):

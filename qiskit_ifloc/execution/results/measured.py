@@ -180,8 +180,9 @@ class Measured(Result):
 
     @property
     def _origin(self) -> str:
+        count = len(self._batches.cases)
         return (
-            f"{len(self._batches.cases):,} batches with {self.table.sum():,} heralded photons. "
+            f"{count:,} batch{'es' * (count > 1)} with {self.table.sum():,} heralded photons. "
             "Every rate is per heralded photon."
         )
 

@@ -44,6 +44,7 @@ def any_device(rng):
 @given(generators, st.sampled_from(GOALS), st.integers(1, 2))
 def test_it_agrees_with_clarabel(rng, goal, uses):
     device = any_device(rng)
+    goal = goal if device.has_empty else {}
     ours, theirs = (
         ifl.optimize(device, uses, solver=s, **goal) for s in ("structured", "clarabel")
     )
