@@ -145,6 +145,18 @@ def test_the_wave_plates_do_what_the_strategy_does():
     )
 
 
+def test_a_large_layered_mesh_prints_and_draws_its_loop():
+    device = Device.multipath(40, 1, True)
+    built = mesh(ifl.optimize(device, 20).strategy, device)
+    assert f"{built.loop.wave_plates[1, 1]:.4f}" in str(built)
+    assert "pass 17" in str(built.loop) and "pass 17" not in str(built)
+    words = {text.get_text() for text in built.draw().texts}
+    assert {"λ/2", "“path 39”", "× 20, with new settings each time"} <= words
+    hiding = mesh(*EXPERIMENTS["hiding optimum"]()).loop
+    assert hiding.wave_plates is None
+    assert "more than one half-wave plate" in str(hiding)
+
+
 def test_a_tolerance_study_follows_the_closed_form():
     """Two splitters that err by σ leak 2σ². The phase between the arms leaks σ²/4."""
     built = mesh(protocols.elitzur_vaidman(PAIR), PAIR)

@@ -130,3 +130,37 @@ def test_the_command_line_runs_them_and_guards_the_sheet(write, capsys):
         == 0
     )
     assert "recycling (stops early)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("options", "priors"),
+    [
+        ("--patterns shapes.csv", None),
+        ("--patterns 0,1 --decoys 0+1 --priors 0.8,0.2", [0.8, 0.2]),
+        ("--decoys 0+1", None),
+    ],
+)
+def test_the_command_line_puts_patterns_into_a_measured_device(options, priors, write):
+    write("up,down,decoy\n1,0,0\n0,1,0\n1,1,1")
+    write("path,transmission\nup,0.9\ndown,0.8\nreference,1", "lab.csv")
+    assert main(f"optimize --device lab.csv --uses 2 --out best.json {options}".split()) == 0
+    expected = ifl.Device.from_patterns(2, [0, 1], priors, [(0, 1)], True, [0.9, 0.8])
+    assert ifl.load("best.json").device == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--patterns shapes.csv --absorbers 2", "drop --absorbers"),
+        ("--patterns shapes.csv --decoys 0", "drop --decoys"),
+        ("--patterns shapes.csv --paths 3", "has 2 paths, not 3"),
+        ("--patterns shapes.csv --column a=prior", "add --device"),
+        ("--patterns shapes.csv --device lab.csv", "their own priors"),
+        ("--paths 2 --against damage", "belongs to --tradeoff"),
+    ],
+)
+def test_options_that_clash_are_refused(options, cause, write, capsys):
+    write("a,b\n1,0\n1,1")
+    write("path,transmission,prior\na,0.9,0.7\nb,0.8,0.3", "lab.csv")
+    assert main(f"optimize --uses 2 {options}".split()) == 2
+    assert cause in capsys.readouterr().err

@@ -106,3 +106,5 @@ def test_a_calibration_keeps_the_decoys_and_the_rail(tmp_path):
         assert (device.hypotheses, device.decoys) == (BOTH.hypotheses, BOTH.decoys)
         exact = ifl.evaluate(ifl.protocols.cascade(device), device)
         assert exact.success == pytest.approx(1 / 16, abs=0.01)
+    rival = loaded._with_rail(False)
+    assert (rival.modes, rival.decoys) == (2, BOTH.decoys)
