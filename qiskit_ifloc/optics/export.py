@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_ifloc.execution.results.batches import column_name
+from qiskit_ifloc.execution.results.laboratory.batches import column_name
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.optics.elements import Element, operators_on

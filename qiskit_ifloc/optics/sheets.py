@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qiskit_ifloc._disk import FilePath
-from qiskit_ifloc.execution.results.batches import OPTIONAL, column_name
+from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, column_name
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.io.lab.grids import MAX_COLUMNS, MAX_ROWS
 from qiskit_ifloc.model import Device, Outcome, Strategy

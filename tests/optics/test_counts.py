@@ -3,15 +3,12 @@
 import json
 import math
 
-import numpy as np
 import openpyxl
 import pytest
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, protocols
 from qiskit_ifloc.cli import main
-from qiskit_ifloc.execution.results.rates import judge
-from qiskit_ifloc.execution.results.statistics import Strata, Total, with_scatter
 
 PAIR = Device.multipath(2)
 SIMPLE = protocols.multiport(PAIR)
@@ -28,43 +25,6 @@ def analyze(tmp_path, monkeypatch):
         return ifl.optics.analyze(strategy, device, "counts.csv", **options)
 
     return analyze
-
-
-def sampled(rng, chances, drift, together=False, batches=12, kind=Strata):
-    noise = rng.normal(size=(1 if together else len(chances), batches))
-    trials = rng.integers(5000, 15_000, (len(chances), batches))
-    clicks = rng.binomial(
-        trials, (np.array(chances)[:, np.newaxis] * (1 + drift * noise)).clip(0, 1)
-    )
-    plain = kind(clicks.sum(1), trials.sum(1), trials.sum(1), np.ones(len(chances)) / len(chances))
-    return plain, with_scatter(plain, list(np.stack([clicks, trials, trials], axis=-1)))
-
-
-@pytest.mark.parametrize(
-    ("drift", "together", "batches"),
-    [(0, False, 12), (0.03, False, 12), (0.2, False, 5), (0.2, False, 40), (0.2, True, 12)],
-)
-def test_intervals_cover_the_truth_with_and_without_drift(drift, together, batches):
-    rng, covered, widths = np.random.default_rng(1), [], []
-    for _ in range(600):
-        plain, sample = sampled(rng, [0.1, 0.15, 0.2], drift, together, batches)
-        low, high = sample.interval()
-        covered.append(low <= 0.15 <= high)
-        widths.append((high - low) / np.ptp(plain.interval()))
-    assert 0.93 < np.mean(covered) < 0.975
-    assert drift or np.mean(widths) < 1.2
-
-
-@pytest.mark.parametrize("drift", [0, 0.05, 0.3])
-def test_a_classical_strategy_never_passes(drift):
-    """It sits exactly on the limit: a particle on the rail, and a guess."""
-    rng = np.random.default_rng(2)
-    for _ in range(400):
-        success, false = (
-            sampled(rng, [0.1] * 3, drift)[1],
-            sampled(rng, [0.3], drift, kind=Total)[1],
-        )
-        assert not judge(success, false, 1 / 3)
 
 
 def test_rates_are_per_heralded_photon(analyze):

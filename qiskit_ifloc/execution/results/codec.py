@@ -15,10 +15,10 @@ from qiskit import QuantumCircuit, qpy
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.circuits.compiler.decoder import Decoder, Field, Reading
-from qiskit_ifloc.execution.results.batches import Batches
 from qiskit_ifloc.execution.results.circuits import Rebuilt
 from qiskit_ifloc.execution.results.experiment import Experiment
-from qiskit_ifloc.execution.results.measured import Measured
+from qiskit_ifloc.execution.results.laboratory.batches import Batches
+from qiskit_ifloc.execution.results.laboratory.measured import Measured
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.model import Outcome
 from qiskit_ifloc.model.hypotheses import Hypothesis, canonical

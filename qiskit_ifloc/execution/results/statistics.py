@@ -7,11 +7,10 @@ with the resulting mean and variance. For one hypothesis, that is Clopper–Pear
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import betaincinv, chdtrc, ndtri, stdtrit
+from scipy.special import betaincinv, ndtri, stdtrit
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,7 @@ class Strata:
     Attributes:
         excess: The true variance over that of shot noise, if batches scatter beyond it.
         freedom: The degrees of freedom with which that excess is known.
+        is_slow: Whether the excess allows for a drift that lasts from one batch to the next.
     """
 
     part: np.ndarray
@@ -29,6 +29,7 @@ class Strata:
     weights: np.ndarray
     excess: float = field(default=1.0, kw_only=True)
     freedom: float = field(default=math.inf, kw_only=True)
+    is_slow: bool = field(default=False, kw_only=True)
 
     def thinned(self, confidence: float) -> "Strata":
         """Return as many independent shots as would be equally uncertain.
@@ -114,43 +115,6 @@ class Draws(Strata):
             weights=np.full(len(self.shots) + 1, 1 / (len(self.shots) + 1)),
         )
         return Strata.padded(drawn, event)
-
-
-def with_scatter(sample: Strata, batches: Sequence[np.ndarray]) -> Strata:
-    """Allow for the scatter between batches, given as rows of (part, whole, shots) for each case.
-
-    The variance is the largest of three: that of shot noise, that between the batches of each case,
-    and that between rounds, in case the n-th batches of all cases drift together.
-    """
-    ratio = Strata.moments(sample)[0]
-    own = [(w, each) for w, each in zip(sample.weights, batches, strict=True) if len(each) > 1]
-    if not own or not 0 < ratio < 1:
-        return sample
-    noises, deviations = zip(*(_scatter(weight, each, ratio) for weight, each in own), strict=True)
-    variances, freedoms = np.array([(each @ each, len(each) - 1) for each in deviations]).T
-    if not sum(noises) or not variances.any():
-        return sample
-    variance, freedom = variances.sum(), variances.sum() ** 2 / (variances**2 / freedoms).sum()
-    if len(set(freedoms)) == 1:
-        together = float(np.sum(np.sum(deviations, axis=0) ** 2))
-        if chdtrc(freedoms[0], freedoms[0] * together / variance) < 0.1:
-            freedom = freedoms[0]
-        variance = max(variance, together)
-    excess = max(1.0, variance / sum(noises))
-    # Scatter that shot noise can explain needs no allowance for how poorly it is known.
-    is_real = chdtrc(freedom, freedom * excess) < 0.05
-    return replace(sample, excess=excess, freedom=freedom if is_real else math.inf)
-
-
-def _scatter(weight: float, batches: np.ndarray, ratio: float) -> tuple[float, np.ndarray]:
-    """Return what shot noise adds to a variance, and deviations whose squares estimate it."""
-    part, whole, shots = batches.T
-    residuals, total = part - ratio * whole, shots.sum()
-    mean = residuals.sum() / total
-    square = (part.sum() * (1 - ratio) ** 2 + (whole - part).sum() * ratio**2) / total
-    # A large batch pulls the mean toward itself, which hides some of its deviation.
-    deviations = weight * (residuals - mean * shots) / total / np.sqrt(1 - shots / total)
-    return weight**2 * (square - mean**2) / total, deviations
 
 
 def _quantile(mean: float, variance: float, level: float) -> float:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc._disk import FilePath
-from qiskit_ifloc.execution.results.batches import OPTIONAL, Batches, column_name
+from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, Batches, column_name
 from qiskit_ifloc.io.lab.cells import folded, is_blank, number_in, same_name
 from qiskit_ifloc.io.lab.grids import MAX_COLUMNS, Line
 from qiskit_ifloc.io.lab.listings import Listing, hypothesis_in

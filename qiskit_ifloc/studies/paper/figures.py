@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qiskit_ifloc import protocols, theory
 from qiskit_ifloc.execution import Rate, Result, run
-from qiskit_ifloc.execution.results.batches import column_name
+from qiskit_ifloc.execution.results.laboratory.batches import column_name
 from qiskit_ifloc.execution.results.statistics import Strata
 from qiskit_ifloc.model import Device, Strategy, evaluate
 from qiskit_ifloc.optimization import Optimum, optimize

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc.circuits.compiler.decoder import Decoder
-from qiskit_ifloc.execution.results.batches import OPTIONAL, Batches, column_name
 from qiskit_ifloc.execution.results.by_use import ByUse
 from qiskit_ifloc.execution.results.experiment import Experiment, library_versions
+from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, Batches, column_name
+from qiskit_ifloc.execution.results.laboratory.drift import with_scatter
 from qiskit_ifloc.execution.results.rates import Rate, Verdict
 from qiskit_ifloc.execution.results.result import Result
-from qiskit_ifloc.execution.results.statistics import Strata, Total, with_scatter
+from qiskit_ifloc.execution.results.statistics import Strata, Total
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, SHARES, Columns
 
@@ -213,15 +214,16 @@ class Measured(Result):
             for name, sample in self._samples.items()
             if sample.freedom < math.inf
         ]
-        few = (
-            f" Fewer than {_FEW} batches of a case say little about drift: take ten or more."
-        ) * (min(map(len, self._by_case)) < _FEW)
-        if not widened:
-            return (
-                "The intervals are about those of shot noise: the batches show no more "
-                f"scatter.{few}"
-            )
-        return (
+        sentences = {
+            "The intervals are about those of shot noise: the batches show no more scatter.": (
+                not widened
+            ),
             "The batches scatter more than shot noise, and the intervals allow for that. The "
-            f"factors are: {', '.join(widened)}.{few}"
-        )
+            f"factors are: {', '.join(widened)}.": widened,
+            "Batches that follow each other in the sheet err alike, which is allowed for as a slow "
+            "drift.": any(sample.is_slow for sample in self._samples.values()),
+            f"Fewer than {_FEW} batches of a case say little about drift: take ten or more.": (
+                min(map(len, self._by_case)) < _FEW
+            ),
+        }
+        return " ".join(sentence for sentence, holds in sentences.items() if holds)
