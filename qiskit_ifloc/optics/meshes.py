@@ -88,7 +88,7 @@ class Mesh(Displayed):
         )
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the elements. One that is too large for that shows its loop, if it has one."""
+        """Draw the elements. A large mesh shows its loop if it has one, or else has no labels."""
         if self.loop is not None and not picture.fits(self.elements, self.modes):
             return self.loop.draw(ax)
         return picture.draw(ax, self._title, self.elements, self.modes, self.device)

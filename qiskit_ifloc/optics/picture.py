@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_MODES, _MOST_ELEMENTS = 32, 400
+"""A larger mesh leaves no room for labels."""
+
+_MOST_DRAWN = 50_000
 
 
 def port_name(port: int, device: Device) -> str:
@@ -22,6 +25,7 @@ def port_name(port: int, device: Device) -> str:
 
 
 def fits(elements: Sequence[Element], modes: int) -> bool:
+    """Whether a picture can label every element."""
     return modes <= _MOST_MODES and len(elements) <= _MOST_ELEMENTS
 
 
@@ -30,10 +34,11 @@ def draw(
 ) -> "Axes":
     """See :meth:`Mesh.draw`."""
     from qiskit_ifloc.plotting.diagram import paint_diagram
+    from qiskit_ifloc.plotting.overview import paint_overview
 
-    if not fits(elements, modes):
+    if len(elements) > _MOST_DRAWN:
         raise ValueError(
-            f"A picture has room for {_MOST_MODES} modes and {_MOST_ELEMENTS} elements: draw the "
+            f"A picture has room for {_MOST_DRAWN:,} elements, not {len(elements):,}: draw the "
             "strategy, or save the settings as CSV."
         )
     ends = sorted((each for each in elements if each.kind == "detector"), key=lambda e: e.modes)
@@ -42,7 +47,8 @@ def draw(
         Column(range(modes), [symbol for each in group for symbol in _symbols(each, device)])
         for group in (*packed, ends)
     ]
-    return paint_diagram(ax, Diagram(title, list(map(str, range(modes))), columns))
+    paint = paint_diagram if fits(elements, modes) else paint_overview
+    return paint(ax, Diagram(title, list(map(str, range(modes))), columns))
 
 
 def _packed(elements: Sequence[Element], modes: int) -> list[list[Element]]:

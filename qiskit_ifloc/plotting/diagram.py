@@ -34,9 +34,7 @@ def paint_diagram(ax: Axes | None, diagram: Diagram) -> Axes:
         places[-1] + _label_width(diagram.columns[-1:]) + 0.5,
     )
     size = max(7, 1.2 + 0.7 * (end + 0.9)), 0.9 + 0.68 * (bottom - top)
-    ax = style.axes(ax, "the photon goes from left to right", "mode", diagram.title, size)
-    if getattr(ax.figure, "_fits_its_content", False):
-        ax.figure.set_size_inches(size)  # type: ignore[union-attr]
+    ax = style.sized_axes(ax, diagram.title, size)
     for index, column in enumerate(diagram.columns):
         _wires(ax, diagram, index, places)
         for symbol in column.symbols:

@@ -53,6 +53,14 @@ def axes(
     return ax
 
 
+def sized_axes(ax: Axes | None, title: str, size: tuple[float, float]) -> Axes:
+    """Return axes for an optical diagram. A figure from :func:`own_figure` takes its size."""
+    ax = axes(ax, "the photon goes from left to right", "mode", title, size)
+    if getattr(ax.figure, "_fits_its_content", False):
+        ax.figure.set_size_inches(size)  # type: ignore[union-attr]
+    return ax
+
+
 def text(label: object) -> str:
     """Keep a user's label as text: between dollar signs it would be typeset."""
     return plain(label).replace("$", r"\$")

@@ -145,6 +145,18 @@ def test_the_wave_plates_do_what_the_strategy_does():
     )
 
 
+def test_a_large_mesh_without_a_loop_draws_every_part_unlabelled():
+    device = Device.multipath(40)
+    built = ifl.optics.mesh(protocols.multiport(device), device, neighbours=True)
+    ax = built.draw()
+    links = np.array(ax.collections[-1].get_segments())
+    assert len(links) == built.beam_splitters
+    assert (np.abs(np.diff(links, axis=1)) == [0, 1]).all()
+    dots = {line.get_label(): len(line.get_xdata()) for line in ax.lines}
+    assert (dots["through a path"], dots["reporting detector"]) == (40, built.detectors)
+    assert dots["phase plate"] == built.phase_plates
+
+
 def test_a_large_layered_mesh_prints_and_draws_its_loop():
     device = Device.multipath(40, 1, True)
     built = mesh(ifl.optimize(device, 20).strategy, device)

@@ -79,6 +79,6 @@ def refuse(needed: str, limit: str) -> None:
     """Say that a branch program is too large."""
     raise ValueError(
         f"The problem is too large: it needs {needed}, and the limit is {limit}, so use fewer "
-        "uses, "
-        "paths or patterns, make the device symmetric, or drop small Kraus terms with truncate."
+        "uses, paths or patterns, make the device symmetric, or drop small Kraus terms with "
+        "truncate."
     )
