@@ -54,6 +54,11 @@ class Encoding(ABC):
                 circuit.x(qubit)
         return circuit
 
+    def _selector(self, mode: int) -> tuple[list[int], np.ndarray]:
+        """Return the qubits that tell a mode from the rest, and which of their values it is."""
+        ((qubits, table),) = self._factors(1.0 * (np.arange(self.modes) != mode))
+        return qubits, table == 0
+
     @abstractmethod
     def _factors(self, mask: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
         """Split a diagonal over the modes into diagonals on few qubits. One acts on any mode."""

@@ -257,10 +257,10 @@ class Apparatus:
         if isinstance(step, model.Rotation):
             return RotationGate(encoding, step.first, step.second, step.angle)
         if isinstance(step, model.PhaseShift):
-            circuit = QuantumCircuit(encoding.num_qubits)
-            for qubits, table in encoding._factors(1.0 * (np.arange(encoding.modes) != step.mode)):
-                circuit.compose(phase_gates(step.angle * (table == 0)), qubits, inplace=True)
-            return circuit
+            qubits, is_mode = encoding._selector(step.mode)
+            return QuantumCircuit(encoding.num_qubits).compose(
+                phase_gates(step.angle * is_mode), qubits
+            )
         if not self._spreads:
             return MultiportGate(encoding, step.matrix, paths=step.paths, inverted=step.inverted)
         gates = spreader(encoding, step.paths)

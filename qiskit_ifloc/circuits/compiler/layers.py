@@ -27,7 +27,7 @@ def first_mix(encoding: Encoding, step: MixLayers) -> QuantumCircuit:
 def mix(encoding: Encoding, step: MixLayers) -> QuantumCircuit:
     """Apply the dark unitary everywhere, and in mode 0 what the bright one has beyond it."""
     circuit, layers = _blank(encoding, len(step.bright))
-    controls, is_bright = _bright_port(encoding)
+    controls, is_bright = encoding._selector(0)
     bright, dark = rotation_angle(step.bright), rotation_angle(step.dark)
     if bright is not None and dark is not None:
         gate = MultiplexedRY(2 * np.where(is_bright, bright, dark))
@@ -70,7 +70,7 @@ def hide(encoding: Encoding, step: LayeredEncounter, memory: int) -> QuantumCirc
         flip_bits(circuit, zeros)
     port, nudge = step._nudge
     is_hidden = np.isin(range(2 ** len(layers)), step.hidden)
-    controls, is_bright = _bright_port(encoding)
+    controls, is_bright = encoding._selector(0)
     for sign in (1, -1):
         into_port = _to_port(encoding, sign * port)
         circuit.compose(into_port.inverse(), range(encoding.num_qubits), inplace=True)
@@ -91,12 +91,6 @@ def rotation_angle(unitary: np.ndarray) -> float | None:
 def _blank(encoding: Encoding, memory: int) -> tuple[QuantumCircuit, list[int]]:
     circuit = QuantumCircuit(encoding.num_qubits + qubits_for(memory))
     return circuit, list(range(encoding.num_qubits, circuit.num_qubits))
-
-
-def _bright_port(encoding: Encoding) -> tuple[list[int], np.ndarray]:
-    """Return the qubits that tell mode 0 from the rest, and which of their values it is."""
-    ((qubits, table),) = encoding._factors(1.0 * (np.arange(encoding.modes) > 0))
-    return qubits, table == 0
 
 
 def _to_port(encoding: Encoding, port: int) -> QuantumCircuit:

@@ -215,10 +215,8 @@ class Loss(Mask):
             return
         circuit, fixed = QuantumCircuit(self.num_qubits), self._wired(self._wiring)
         for mode, phase in zip(self._open_modes, self.params, strict=True):
-            ((qubits, table),) = self.encoding._factors(
-                1.0 * (np.arange(self.encoding.modes) != mode)
-            )
-            zeros = [qubit for bit, qubit in enumerate(qubits) if not table.argmin() >> bit & 1]
+            qubits, is_mode = self.encoding._selector(mode)
+            zeros = [qubit for bit, qubit in enumerate(qubits) if not is_mode.argmax() >> bit & 1]
             gate = MCPhaseGate(phase, len(qubits) - 1) if qubits[1:] else PhaseGate(phase)
             flip_bits(circuit, sum(1 << qubit for qubit in zeros))
             circuit.append(gate, qubits)

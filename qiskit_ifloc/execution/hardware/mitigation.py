@@ -10,7 +10,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_ifloc.circuits.compiler.decoder import Decoder
-from qiskit_ifloc.execution.hardware.targets import MID_MEASURE
+from qiskit_ifloc.execution.hardware.targets import MEASURES
 from qiskit_ifloc.model import Outcome
 from qiskit_ifloc.model.outcomes import Columns
 
@@ -35,7 +35,7 @@ def calibration_circuits(circuit: QuantumCircuit) -> list[QuantumCircuit]:
 
 
 def _readings(circuit: QuantumCircuit) -> list:
-    return [item for item in circuit.data if item.name in ("measure", MID_MEASURE)]
+    return [item for item in circuit.data if item.name in MEASURES]
 
 
 def corrected(

@@ -11,6 +11,8 @@ from qiskit.transpiler import InstructionProperties, Target
 MID_MEASURE = "measure_2"
 """IBM's shorter measurement, for the middle of a circuit."""
 
+MEASURES = ("measure", MID_MEASURE)
+
 Placed = tuple[Any, tuple[int, ...]]
 
 
@@ -52,7 +54,7 @@ def read_midway(circuit: QuantumCircuit) -> set[int]:
     found: set[int] = set()
     for operation, qubits in operations(circuit):
         found |= measured if operation.name == "if_else" else measured.intersection(qubits)
-        if operation.name in ("measure", MID_MEASURE):
+        if operation.name in MEASURES:
             measured.update(qubits)
     return found
 

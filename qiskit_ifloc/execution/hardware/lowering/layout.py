@@ -66,7 +66,7 @@ class Chip:
         placed = ((op.name, qubits) for op, qubits in targets.operations(circuit))
         weights: dict[Any, float] = dict(Counter(key for key in placed if key[0] != "if_else"))
         for item in circuit.data if self._reporting is not None else ():
-            is_read = item.name in ("measure", targets.MID_MEASURE)
+            is_read = item.name in targets.MEASURES
             if is_read and circuit.find_bit(*item.clbits).index not in (self._reporting or ()):
                 weights[item.name, (circuit.find_bit(*item.qubits).index,)] -= 1 - _OTHER_BITS
         return weights
