@@ -3,6 +3,7 @@
 import json
 import math
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -182,6 +183,20 @@ def test_a_short_batch_is_pointed_out_and_kept(analyze):
         result = analyze(f"{HEADER}\n{ROWS}\n{ROWS}\n0,8000,100,100,200,400")
     assert result.table[0].sum() == 24_000
     assert "line 8" in str(result)
+
+
+def test_rows_that_were_pasted_twice_are_pointed_out(analyze):
+    result = analyze(f"{HEADER}\n{ROWS}\n{ROWS}")
+    assert "lines 5, 6 repeat earlier ones exactly" in str(result)
+    assert result.table.sum() == 48_000
+
+
+@pytest.mark.parametrize("trials", [30, 500, 20_000])
+def test_rows_that_repeat_by_chance_are_not(trials, analyze):
+    clicks = np.random.default_rng(trials).binomial(trials, 0.25, 200)
+    assert len(set(clicks)) < len(clicks)
+    rows = "".join(f"{case},{trials},{n},0\n" for n in clicks for case in (0, 1))
+    assert "repeat" not in str(analyze("absorber,trials,report 0,report 1\n" + rows))
 
 
 def test_the_command(analyze, capsys):

@@ -72,7 +72,7 @@ class CountSheet:
         self._rows = self._filled(rows)
         self._marks_thousands = self._has_thousands()
         self.batches = self._read()
-        self._point_out_short_batches()
+        self._point_out_odd_batches()
         logging.getLogger("qiskit_ifloc").info(
             f"Read {path} as {len(self._rows)} batches of {len(set(self.batches.cases))} cases."
         )
@@ -227,19 +227,18 @@ class CountSheet:
         table = np.array(list(map(self._tallied, self._rows)), dtype=np.int64)
         return Batches(tuple(cases), table, tuple(e for e in OPTIONAL if e.value in self._places))
 
-    def _point_out_short_batches(self) -> None:
-        """A batch is short if it has under half the clicks that its like lead one to expect."""
-        table, lost = self.batches.table, self._columns[Outcome.LOST]
-        usual = {
-            case: np.quantile(1 - rows[:, lost] / rows.sum(axis=1), 0.75)
-            for case, rows in self.batches.by_case().items()
-        }
-        due = np.array([usual[case] for case in self.batches.cases]) * table.sum(axis=1)
-        clicks = table.sum(axis=1) - table[:, lost]
-        is_short = (clicks < due / 2) & (due - clicks > 5 * np.sqrt(due))
-        if short := [row for row, flag in zip(self._rows, is_short, strict=True) if flag]:
+    def _point_out_odd_batches(self) -> None:
+        short, copied = (
+            [self._rows[n] for n in found]
+            for found in (self.batches.short(self._columns[Outcome.LOST]), self.batches.copied())
+        )
+        if short:
             self._remark(
                 "far fewer photons than in the other batches were counted in "
-                f"{self._lines(short)}. "
-                "They are kept: delete them if the apparatus failed"
+                f"{self._lines(short)}. They are kept: delete them if the apparatus failed"
+            )
+        if copied:  # no warning, since an exercise may well repeat ideal counts
+            self.remarks.append(
+                f"{Path(self._listing.path).name}: the counts in {self._lines(copied)} repeat "
+                "earlier ones exactly. They are kept: delete them if they were pasted twice."
             )

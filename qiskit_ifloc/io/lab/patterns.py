@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from typing import Any
 
 from qiskit_ifloc._disk import FilePath
@@ -20,6 +21,7 @@ _ROLES = {
     "rail": r"(reference )?rail|ref|reference",
     "note": r"notes?|comments?|remarks?|description|total|sum|count",
 }
+_UNSTACK = "write each image in one row, pixel after pixel"
 _BITS = {"true": 1, "false": 0, "yes": 1, "no": 0}
 _KINDS = {"decoy": 1, "x": 1, "y": 1, "n": 0, "pattern": 0, "hypothesis": 0, "target": 0}
 
@@ -61,6 +63,14 @@ class PatternSheet:
         is_counted = headings == list(map(str, range(len(headings))))
         self.path_names = headings if is_named and not is_counted else None
         self.has_rail = self._has_rail()
+        if self._looks_stacked:
+            listing.warn(f"each row is read as a pattern. If the blocks are images, {_UNSTACK}")
+
+    @property
+    def _looks_stacked(self) -> bool:
+        """Whether gaps part the rows into equal blocks, as images under each other would be."""
+        runs = Counter(row.number - place for place, row in enumerate(self._rows))
+        return len(runs) > 1 and len(set(runs.values())) == 1 and len(runs) < len(self._rows)
 
     def _header_and_rows(self) -> tuple[Line, list[Line]]:
         """The table starts at the first of the wide lines that lead up to the best one."""
@@ -153,11 +163,9 @@ class PatternSheet:
             is_decoy, name = self._is_decoy(row), (is_named and name) or "+".join(map(str, pattern))
             for key in (pattern, name):
                 if (first := seen.setdefault(key, row)) is not row:
-                    self._listing.fail(
-                        row,
-                        f"it repeats {self._listing.grid.noun} {first.number}, so delete or change "
-                        "one",
-                    )
+                    remedy = _UNSTACK if self._looks_stacked else "delete or change one"
+                    noun = self._listing.grid.noun
+                    self._listing.fail(row, f"it repeats {noun} {first.number}, so {remedy}")
             prior = "prior" in self._roles and self._prior(row, is_decoy or not pattern)
             priors += [prior] * bool(pattern and not is_decoy)
             found[is_decoy].update({name: pattern} if pattern else {})

@@ -38,6 +38,16 @@ def test_the_ways_to_write_the_same_patterns(text, write):
     assert (device.paths, device.hypotheses, device.decoys) == (3, PLAIN, ())
 
 
+def test_images_under_each_other_are_not_taken_for_rows_in_silence(write):
+    with pytest.warns(UserWarning, match="If the blocks are images"):
+        assert ifl.io.read_patterns(write("1,0,0\n0,1,0\n\n1,1,0\n0,1,1")).num_hypotheses == 4
+    with (
+        pytest.warns(UserWarning, match="If the blocks are images"),
+        pytest.raises(ValueError, match="repeats line 1, so write each image in one row"),
+    ):
+        ifl.io.read_patterns(write("1,0\n1,1\n,\n1,0\n0,1"))
+
+
 def test_names_priors_decoys_and_the_rail(write):
     text = "name,0,1,rail,Prior (%),is_decoy\nboth,1,1,0,75,no\nleft,1,0,0,25,\nright,0,1,0,,yes"
     device = ifl.io.read_patterns(write(text), transmissivity=0.9)
