@@ -203,3 +203,17 @@ def test_the_searched_route_keeps_every_probability(rng):
     assert branch_probabilities(found) == pytest.approx(expected)
     pairs = {frozenset(item.qubits) for item in found.data if len(item.qubits) == 2}
     assert max(sum(qubit in pair for pair in pairs) for qubit in found.qubits) <= 3
+
+
+@pytest.mark.parametrize(
+    "coupling",
+    [CouplingMap.from_full(12), CouplingMap([(0, n) for n in range(1, 12)])],
+    ids=["full", "star"],
+)
+def test_a_densely_coupled_chip_is_left_to_qiskits_router(coupling):
+    """Our search would have far too many placements there."""
+    pair = QuantumCircuit(2)
+    pair.cx(0, 1)
+    assert routed(pair, coupling) is None
+    backend = GenericBackendV2(12, coupling_map=coupling, noise_info=False, seed=1)
+    assert ifl.run(protocols.recycling(RAIL, 2), RAIL, backend, shots=4000, seed=1).agrees

@@ -127,7 +127,7 @@ def transpile(circuit: QuantumCircuit, chip: Chip, hopeless: float = math.inf) -
     promising = (
         targets.two_qubit_gates(attempts[0]) <= _SHORT and chip.errors(attempts[0])[0] <= hopeless
     )
-    if promising and coupling is not None:
+    if promising and coupling is not None and coupling.distance_matrix.max() > 1:
         attempts += [attempt(unrouted, seed) for seed in range(1, _ROUTINGS)]
         if (searched := routed(unrouted, coupling)) is not None:
             attempts.append(attempt(searched, 0))

@@ -16,6 +16,9 @@ MAX_QUBITS = 8
 _BEAM, _EFFORT = 300, 5000
 """The placements that are kept at most: after each gate, and over all the gates."""
 
+_MOST_NEIGHBOURS = 4
+"""With more, the placements are too many to search, and few swaps are needed anyway."""
+
 _SLACK = 4
 """A placement that is so many gates behind the best is given up."""
 
@@ -44,7 +47,11 @@ def routed(circuit: QuantumCircuit, coupling: CouplingMap) -> QuantumCircuit | N
         circuit.num_qubits <= min(MAX_QUBITS, len(graph))
         and len(graph) + len(lone) <= coupling.size()
     )
-    if not fits or "if_else" in circuit.count_ops():
+    if (
+        not fits
+        or max(map(len, graph.values())) > _MOST_NEIGHBOURS
+        or "if_else" in circuit.count_ops()
+    ):
         return None
     beam = {(_UNPLACED,) * circuit.num_qubits: Route(0)}
     pairs = list(filter(_is_pair, circuit.data))
