@@ -61,6 +61,8 @@ def _passes(
     device: Device, name: str, passes: int, matrix: str | ArrayLike, readout: Readout | None
 ) -> Strategy:
     _needs.sets_of_paths(device, name)
+    if device.paths == 1:
+        raise ValueError(f"{name} needs two paths: test one against a rail, with zeno or scan.")
     splitter = Multiport(device.paths, matrix)
     one_pass = [splitter, Encounter(), splitter.inverse()]
     # A dark photon waits outside the device, where the two multiports of each pass cancel.

@@ -108,3 +108,9 @@ def test_a_calibration_keeps_the_decoys_and_the_rail(tmp_path):
         assert exact.success == pytest.approx(1 / 16, abs=0.01)
     rival = loaded._with_rail(False)
     assert (rival.modes, rival.decoys) == (2, BOTH.decoys)
+
+
+def test_a_multiport_refuses_one_path_and_names_what_works():
+    device = Device.from_patterns(1, [(0,)], reference_rail=True)
+    with pytest.raises(ValueError, match=r"needs two paths.*zeno or scan"):
+        ifl.protocols.multiport(device)
