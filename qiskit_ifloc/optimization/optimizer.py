@@ -27,6 +27,7 @@ from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.attaining import attain
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
+from qiskit_ifloc.optimization.solving.duality import REFUTED, is_refuted
 
 _FAINT = 1e-3
 """A Kraus term with less than this share of the largest weight may well be noise."""
@@ -158,7 +159,9 @@ class _Search(NamedTuple):
         prices = dual.realized.solution.prices.under(program.chain.goal)
         bound = dual.upper + prices.damage * ((goal.budget or 0) - (aim.budget or 0))
         found = attain(device, program, primal, bound, goal, solver, tolerance)
-        upper = max(found.score, min(goal.most(device), bound + program.neglected))
+        upper = min(goal.most(device), bound + program.neglected)
+        if not goal.overspent(found.absorbed) and is_refuted(upper, found.score, uses):
+            raise RuntimeError(REFUTED)
         spans = program.branches.spans if program.branches else []
         best = Optimum(
             device,
@@ -166,7 +169,7 @@ class _Search(NamedTuple):
             goal.epsilon,
             goal.cost,
             found.score,
-            upper,
+            max(upper, found.score),
             found.success,
             found.false_report,
             primal.solver,

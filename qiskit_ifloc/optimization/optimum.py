@@ -20,14 +20,13 @@ from qiskit_ifloc.optimization.recovery.dense import score
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
 from qiskit_ifloc.optimization.recovery.lifting import symmetric_strategy
 from qiskit_ifloc.optimization.solving.certificate import Certificate
+from qiskit_ifloc.optimization.solving.duality import ROUNDING, is_refuted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DIGITS = 10
 _ROWS = 16
-_ROUNDING = 1e-11
-"""How far a bound may move when it is computed again, on any machine."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,7 +108,7 @@ class Optimum(Value, Displayed):
 
     @property
     def _least(self) -> float:
-        return self.lower - _ROUNDING * abs(self.lower)
+        return self.lower - ROUNDING * abs(self.lower)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the angles against the use, or draw the strategy if it has none."""
@@ -144,11 +143,14 @@ class Optimum(Value, Displayed):
         elif self._angles is not None and self._angles.uses != self.uses:
             return False
         value, false_report, absorbed = self._recomputed()
-        allowed = self.epsilon is None or false_report <= self.epsilon + _ROUNDING
-        gentle = self._goal.overspent(absorbed) <= _ROUNDING
-        attained = value >= self.lower - _ROUNDING and abs(absorbed - self.absorbed) < 1e-7
+        allowed = self.epsilon is None or false_report <= self.epsilon + ROUNDING
+        gentle = self._goal.overspent(absorbed) <= ROUNDING
+        attained = value >= self.lower - ROUNDING and abs(absorbed - self.absorbed) < 1e-7
         bound = self._certificate.bound(self.device, self.uses, self._goal)
-        return bool(allowed and gentle and attained and bound <= self.upper + _ROUNDING * self.uses)
+        proved = bound <= self.upper + ROUNDING * self.uses
+        return bool(
+            allowed and gentle and attained and proved and not is_refuted(bound, value, self.uses)
+        )
 
     @property
     def _objective(self) -> str:

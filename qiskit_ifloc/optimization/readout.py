@@ -15,6 +15,7 @@ from qiskit_ifloc.optimization.programs.formulation import Formulation
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.rank import trimmed
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
+from qiskit_ifloc.optimization.solving.duality import REFUTED, is_refuted
 
 _MAX_COEFFICIENTS = 25_000_000
 
@@ -89,4 +90,6 @@ def optimize_readout(
     povm = Measure(names, (np.vstack(factors) @ dark.T @ unitary).conj())
     scores = zip(factors, targets, strict=True)
     lower = sum(float(np.linalg.norm(factor @ target)) ** 2 for factor, (_, target) in scores)
+    if is_refuted(dual.upper, lower, 0):
+        raise RuntimeError(REFUTED)
     return Readout(povm, lower, max(lower, dual.upper))

@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, Solution
 from qiskit_ifloc.optimization.programs.goal import Prices
-from qiskit_ifloc.optimization.solving.duality import upper_bound
+from qiskit_ifloc.optimization.solving.duality import REFUTED, is_refuted, upper_bound
 from qiskit_ifloc.optimization.solving.feasibility import Realized, realize
 
 Solve = Callable[[Chain, str, float], Solution]
@@ -54,6 +54,13 @@ class Attempt(NamedTuple):
         owed = 2 * found.solution.prices.under(goal).damage * goal.overspent(found.absorbed)
         return self.value * (goal.score(*found.rates) - owed)
 
+    def refutes(self, other: "Attempt") -> bool:
+        """Whether this strategy exceeds the other's bound, at that bound's price for damage."""
+        goal, found = self.chain.goal, self.realized
+        owed = other.realized.solution.prices.under(goal).damage * goal.overspent(found.absorbed)
+        value = self.value * (goal.score(*found.rates) - owed)
+        return is_refuted(other.upper, value, len(self.chain.uses))
+
     def unscaled(self) -> Solution:
         """Return the feasible factors in the original coordinates."""
         inverses = [[1 / norm for norm in nodes] for nodes in self.norms]
@@ -71,7 +78,7 @@ def bracket(
     """Follow a plan until the bracket is narrow enough.
 
     Returns the attempt with the best lower bound, the one with the best upper bound, and a note on
-    each solver that failed.
+    each solver that failed. A bound that any attempt exceeds is wrong, and counts as no bound.
     """
     attempts: list[Attempt] = []
     failures = []
@@ -86,19 +93,26 @@ def bracket(
         except SolverFailure as failure:
             failures.append(f"{failure}.")
             continue
-        primal, dual = max(attempts, key=_by_lower), min(attempts, key=lambda each: each.upper)
+        sound = (each for each in attempts if not any(other.refutes(each) for other in attempts))
+        primal, dual = max(attempts, key=_by_lower), min(sound, key=_by_upper, default=None)
         # A small optimum needs as many significant digits as a large one.
-        if dual.upper - primal.lower <= tolerance * min(
+        if dual is not None and dual.upper - primal.lower <= tolerance * min(
             margin, max(10 * abs(dual.upper), value / 100)
         ):
             break
     if not attempts:
         raise RuntimeError(f"No solver gave an answer: {' '.join(failures)}")
+    if dual is None:
+        raise RuntimeError(REFUTED)
     return primal, dual, list(dict.fromkeys(failures))
 
 
 def _by_lower(attempt: Attempt) -> float:
     return attempt.lower
+
+
+def _by_upper(attempt: Attempt) -> float:
+    return attempt.upper
 
 
 def _attempt(

@@ -5,6 +5,13 @@ import numpy as np
 from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, pulled
 from qiskit_ifloc.optimization.programs.goal import Prices
 
+ROUNDING = 1e-11
+"""How far one use may move a bound when it is computed again, on any machine."""
+REFUTED = (
+    "The upper bound came out below the value of a strategy, so it proves nothing: try another "
+    "method or solver, and please report this."
+)
+
 
 def upper_bound(
     chain: Chain, multipliers: list[Nodes], prices: Prices
@@ -40,3 +47,8 @@ def upper_bound(
         ]
     bound = np.trace(pulled(enumerate(chain.start), feasible[-1])).real
     return float(bound + prices.of(goal)), feasible[::-1]
+
+
+def is_refuted(bound: float, value: float, uses: int) -> bool:
+    """Whether a bound lies below what a strategy attains, by more than rounding explains."""
+    return not bound >= value - ROUNDING * max(1, uses) * max(1, abs(value))
