@@ -7,6 +7,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+TITLES = {
+    "elitzur_vaidman": "the Elitzur–Vaidman test",
+    "multiport": "the multiport protocol",
+    "optimal": "the optimal strategy",
+    "two_use": "the two-use strategy",
+    "zeno": "the Zeno scan",
+    "zeno_bomb": "the Zeno test",
+    "scan": "the scan",
+    "cascade": "the cascade",
+    "custom": "a custom strategy",
+    "layered": "a layered strategy",
+}
+"""How a title calls each of our strategies."""
+
+
+def legend_name(name: str) -> str:
+    """Return a strategy's name for a legend."""
+    words = TITLES.get(name, name).removeprefix("the ")
+    return words.removesuffix(" protocol").removesuffix(" strategy")
+
 
 def plain(text: object) -> str:
     """Spell out control characters, which a terminal would obey."""
@@ -18,9 +38,24 @@ def number(value: float | None, digits: int = 6) -> str:
     return "-" if value is None or math.isnan(value) else f"{value:z.{digits}f}"
 
 
+def plural(noun: str, count: int) -> str:
+    """Return a noun in the form that goes with a count."""
+    return noun if count == 1 else noun + ("es" if noun.endswith("ch") else "s")
+
+
 def counted(count: int, noun: str) -> str:
     """Put a number before a noun, such as "1 use" or "2 uses"."""
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {plural(noun, count)}"
+
+
+def listed(items: Sequence[object], most: int) -> str:
+    """Join the first few items with commas, and mark that there are more."""
+    return ", ".join(map(str, items if len(items) <= most else [*items[:most], "..."]))
+
+
+def first_shown(shown: int, total: int, things: str = "") -> list[str]:
+    """Return the note for a table that is cut short, if it is."""
+    return [" ".join(f"The first {shown} {things} are shown.".split())] if total > shown else []
 
 
 @dataclass(frozen=True)

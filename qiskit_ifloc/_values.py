@@ -1,7 +1,7 @@
 """Equality by value for frozen dataclasses that hold arrays."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,8 @@ class Value:
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __eq__(self, other: object) -> bool:
+        if other is self or not is_dataclass(self):  # a user's subclass may have no fields
+            return other is self
         return type(other) is type(self) and all(
             _same(getattr(self, field.name), getattr(other, field.name))
             for field in fields(self)
@@ -20,7 +22,8 @@ class Value:
         )
 
     def __hash__(self) -> int:
-        plain = (getattr(self, field.name) for field in fields(self) if field.compare)
+        own = fields(self) if is_dataclass(self) else ()
+        plain = (getattr(self, field.name) for field in own if field.compare)
         return hash(
             (type(self), *(value for value in plain if isinstance(value, int | float | str)))
         )

@@ -12,6 +12,7 @@ import qiskit_ifloc as ifl
 from qiskit_ifloc.cli.options import flag, given, names_in, parsed, reading, reading_options
 from qiskit_ifloc.cli.words import share, share_option, whole_option
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices.patterns import optics_of
 from qiskit_ifloc.model.hypotheses import rounded_priors
 
 _PER_PATH = (
@@ -121,9 +122,9 @@ def _with_sets(device: Device, patterns: Any, decoys: Any, priors: dict[str, Any
     if patterns is None and decoys is None:
         return device
     if patterns is None:
-        optics = {"patterns": device.hypotheses, "priors": device.priors, **device._optics(True)}
+        optics = {"patterns": device.hypotheses, "priors": device.priors, **optics_of(device, True)}
     else:
-        optics = {"patterns": _sets(patterns), **priors, **device._optics()}
+        optics = {"patterns": _sets(patterns), **priors, **optics_of(device)}
     return Device.from_patterns(decoys=_sets(decoys), **optics)
 
 

@@ -17,7 +17,7 @@ from qiskit_ifloc._display import Displayed
 from qiskit_ifloc.cli.guards import check_outputs
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import RATES
-from qiskit_ifloc.model.pictures import MOST_MODES
+from qiskit_ifloc.plotting.layout import MOST_MODES
 
 # The attributes that --json prints, by class. Names spare importing Qiskit to show an optimum.
 _KEYS = {

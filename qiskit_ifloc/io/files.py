@@ -15,6 +15,7 @@ from qiskit_ifloc.io.lab.rows import Rows
 from qiskit_ifloc.io.lab.sheets import device_in
 from qiskit_ifloc.io.lab.tables import Table
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices.patterns import optics_of
 from qiskit_ifloc.storage.envelope import (
     decoded,
     read_document,
@@ -129,7 +130,7 @@ def read_patterns(
         raise ValueError(f"The device gives the optics: leave out {next(iter(optics))}.")
     order = None
     if like is not None:
-        optics = like._optics()
+        optics = optics_of(like)
         order = found.order_in(optics["path_names"], optics.pop("paths"))
     optics["path_names"] = optics.get("path_names") or found.path_names
     optics["reference_rail"] = optics.get("reference_rail", False) or found.has_rail

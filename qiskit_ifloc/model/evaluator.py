@@ -11,10 +11,10 @@ import numpy as np
 
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc._progress import progress
+from qiskit_ifloc.model.devices import CombDevice, symmetry_of
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Outcome
-from qiskit_ifloc.model.propagation import Photon
 from qiskit_ifloc.model.steps import Encounter
 from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import Strategy, check_fit
@@ -171,7 +171,7 @@ class _ShiftedRows(Evaluation):
 
 
 def _rows_are_shifts(strategy: Strategy, device: Device) -> bool:
-    alike = device.absorbers == 1 and device._symmetry is not None
+    alike = device.absorbers == 1 and symmetry_of(device) is not None
     return alike and is_covariant(strategy.steps, device.paths)
 
 
@@ -216,7 +216,7 @@ def evaluate(strategy: Strategy, device: Device) -> Evaluation:
 
 def _row_by_row(strategy: Strategy, device: Device) -> Evaluation:
     columns = Columns(strategy.reports, device)
-    if device._slots is not None:
+    if isinstance(device, CombDevice):
         table = _paired_with_combs(strategy, device, columns)
     else:
         table = np.array(
@@ -239,7 +239,7 @@ def destroyed_by_use(strategy: Strategy, device: Device) -> np.ndarray:
     ends = [columns[Outcome.ABSORBED], columns[Outcome.LOST]]
     so_far = np.zeros((2, max(1, strategy.uses), len(cases)))
     for index, case in enumerate(_watched(cases, strategy)):
-        photon, use = Photon(device, case, columns, strategy._shapes[0].modes), 0
+        photon, use = strategy._photon(device, case, columns), 0
         for step in strategy.steps:
             photon.advance(step)
             so_far[:, min(use, strategy.uses - 1), index] = photon.ended[ends]
@@ -261,13 +261,13 @@ def _watched(cases: Sequence[Hypothesis], strategy: Strategy) -> Iterator[Hypoth
 def _propagated(
     strategy: Strategy, device: Device, case: Hypothesis, columns: Columns
 ) -> np.ndarray:
-    photon = Photon(device, case, columns, strategy._shapes[0].modes)
+    photon = strategy._photon(device, case, columns)
     for step in strategy.steps:
         photon.advance(step)
     return photon.finish()
 
 
-def _paired_with_combs(strategy: Strategy, device: Device, columns: Columns) -> np.ndarray:
+def _paired_with_combs(strategy: Strategy, device: CombDevice, columns: Columns) -> np.ndarray:
     if strategy.stops_early:
         raise ValueError(
             "A comb does not say what happens when a slot is skipped: use a strategy that detects "

@@ -1,7 +1,7 @@
 """Names of hypotheses, and priors over them."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,9 @@ from qiskit_ifloc import _checks
 
 Hypothesis = tuple[int, ...] | str | int
 """The sorted tuple of occupied paths, or the label of a process."""
+
+HypothesisLike = Collection[int] | str | int
+"""What a user may give for one: its paths in any order, one path, or a label."""
 
 Priors = Mapping[Any, float] | Sequence[float] | np.ndarray
 

@@ -41,8 +41,8 @@ class Columns:
     def __init__(self, reports: Sequence[Hypothesis], device: Device) -> None:
         resolved = {report: device.resolve(report) for report in reports}
         self._decoys = set(device.decoys)
-        named = sorted(set(resolved.values()), key=_order(device))
-        self.outcomes: tuple[Hypothesis | Outcome, ...] = (*named, *Outcome)
+        self.reports = sorted(set(resolved.values()), key=_order(device))
+        self.outcomes: tuple[Hypothesis | Outcome, ...] = (*self.reports, *Outcome)
         place: dict[Any, int] = {outcome: index for index, outcome in enumerate(self.outcomes)}
         aliases: dict[Any, int] = {report: place[name] for report, name in resolved.items()}
         self._index: dict[Any, int] = {**place, **aliases, None: place[Outcome.BRIGHT]}

@@ -31,7 +31,7 @@ class Photon:
     def __init__(
         self, device: Device, hypothesis: Hypothesis, columns: Columns, modes: int
     ) -> None:
-        self._device, self._hypothesis, self.columns = device, hypothesis, columns
+        self.device, self.hypothesis, self.columns = device, hypothesis, columns
         self.exposed = np.zeros((modes, 1, 1), dtype=complex)
         self.exposed[0] = 1
         self.bypassed = self.exposed[:, :, :0]
@@ -56,7 +56,7 @@ class Photon:
             case LayeredEncounter():
                 self._book(*self._layered_use(step))
             case Encounter():
-                self._book(*self._device._use(self._hypothesis, self.exposed))
+                self._book(*self.device._use(self.hypothesis, self.exposed))
             case Attenuate():
                 modes = list(step.modes)
                 lost = (1 - step.transmissivity) * self.intensities[modes].sum()
@@ -84,8 +84,8 @@ class Photon:
 
     def _layered_use(self, step: LayeredEncounter) -> tuple[np.ndarray, float, float]:
         """Light that strays between the paths and the rail is not picked up again."""
-        use, paths = partial(self._device._use, self._hypothesis), step.paths
-        sent = np.zeros((self._device.modes, *self.exposed.shape[1:]), dtype=complex)
+        use, paths = partial(self.device._use, self.hypothesis), step.paths
+        sent = np.zeros((self.device.modes, *self.exposed.shape[1:]), dtype=complex)
         sent[:paths] = step._hide(self.exposed, 1)
         layers = list(step.parked)
         parked, sent[:, layers] = self.exposed[:, layers], 0

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc._display import Displayed, Table, counted
+from qiskit_ifloc._display import TITLES, Displayed, Table, counted, first_shown
 from qiskit_ifloc._values import Value
-from qiskit_ifloc.model import journeys, pictures
+from qiskit_ifloc.model import views
 from qiskit_ifloc.model.angles import Angles, angles_in
-from qiskit_ifloc.model.devices.base import Device
+from qiskit_ifloc.model.devices.base import Device, check_device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.model.propagation import Photon
@@ -28,24 +28,13 @@ from qiskit_ifloc.model.steps import (
     Step,
 )
 from qiskit_ifloc.model.tester import tester_operators
+from qiskit_ifloc.plotting import journeys, layout
 from qiskit_ifloc.plotting.page import Page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STEPS_SHOWN = 24
-_WORDS = {
-    "elitzur_vaidman": "the Elitzur–Vaidman test",
-    "multiport": "the multiport protocol",
-    "optimal": "the optimal strategy",
-    "two_use": "the two-use strategy",
-    "zeno": "the Zeno scan",
-    "zeno_bomb": "the Zeno test",
-    "scan": "the scan",
-    "cascade": "the cascade",
-    "custom": "a custom strategy",
-    "layered": "a layered strategy",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -232,8 +221,8 @@ class Strategy(Value, Displayed):
         elif hypothesis is not None:
             raise ValueError("A hypothesis belongs to a device: give that too.")
         case = device.resolve(hypothesis) if device and hypothesis is not None else None
-        diagram = pictures.diagram(self._heading, self.steps, self._shapes, device, case)
-        return paint_diagram(ax, diagram)
+        view = views.strategy_view(self._heading, self.steps, self._shapes, device, case)
+        return paint_diagram(ax, layout.diagram(view))
 
     def explore(self, device: Device) -> Page:
         """Return a page on which to place an absorber, follow the photon, and fire more.
@@ -242,14 +231,20 @@ class Strategy(Value, Displayed):
         """
         check_fit(self, device)
         title = f"{self._heading}: {device._summary()}"
-        diagram = pictures.diagram(title, self.steps, self._shapes, device, is_open=True)
-        columns = Columns(self.reports, device)
-        return journeys.explore(diagram, self.steps, self._shapes[0].modes, columns, device)
+        view = views.strategy_view(title, self.steps, self._shapes, device)
+        cases, columns = device._cases(), Columns(self.reports, device)
+        reports = [views.report_text(each, device) for each in columns.reports]
+        taken = (views.journey(self.steps, self._photon(device, case, columns)) for case in cases)
+        priors = device.priors.tolist() + [0] * len(device._false_report_cases)
+        return journeys.explore(view, reports, taken, priors)
+
+    def _photon(self, device: Device, case: Hypothesis, columns: Columns) -> Photon:
+        return Photon(device, case, columns, self._shapes[0].modes)
 
     @property
     def _words(self) -> str:
         """The name, for a title."""
-        return _WORDS.get(self.name, self.name)
+        return TITLES.get(self.name, self.name)
 
     @property
     def _heading(self) -> str:
@@ -259,10 +254,11 @@ class Strategy(Value, Displayed):
         """Show the amplitude in each mode, with its phase, after each step of one hypothesis."""
         check_fit(self, device)
         case = device.resolve(hypothesis)
-        photon = Photon(device, case, Columns(self.reports, device), self._shapes[0].modes)
-        held = "no absorber" if case == () else f"the absorber at {pictures.says(case, device)}"
-        title = f"{self._heading}, with {held}"
-        return journeys.plot_amplitudes(ax, title, self.steps, photon, device)
+        photon = self._photon(device, case, Columns(self.reports, device))
+        held = "no absorber" if case == () else f"the absorber at {views.report_text(case, device)}"
+        view = views.strategy_view(f"{self._heading}, with {held}", self.steps, self._shapes, None)
+        view = view._replace(mode_names=list(map(device._mode_name, range(len(view.mode_names)))))
+        return journeys.plot_amplitudes(ax, view, views.journey(self.steps, photon))
 
     def _table(self) -> Table:
         title = self._summary(self._heading)
@@ -270,22 +266,14 @@ class Strategy(Value, Displayed):
             return replace(self.angles._table(_STEPS_SHOWN), title=f"{title}; angles in radians")
         shown = zip(self.steps[:_STEPS_SHOWN], self._shapes[1:], strict=False)
         rows = [(step._caption(), str(at.modes), str(at.memory)) for step, at in shown]
-        notes = [f"The first {len(rows)} of {len(self.steps)} steps are shown."]
-        return Table(
-            title, ("step", "modes", "memory"), rows, notes * (len(rows) < len(self.steps))
-        )
+        notes = first_shown(len(rows), len(self.steps), f"of {len(self.steps)} steps")
+        return Table(title, ("step", "modes", "memory"), rows, notes)
 
     def _summary(self, name: str) -> str:
         return f"{name}, {counted(self.uses, 'use')} of {counted(self.modes, 'mode')}"
 
     def __repr__(self) -> str:
         return f"<Strategy: {self._summary(self.name)}>"
-
-
-def spoken(name: str) -> str:
-    """Return a protocol's name for a legend."""
-    words = _WORDS.get(name, name).removeprefix("the ")
-    return words.removesuffix(" protocol").removesuffix(" strategy")
 
 
 def check_fit(strategy: Strategy, device: Device) -> None:
@@ -295,6 +283,7 @@ def check_fit(strategy: Strategy, device: Device) -> None:
             f"Give a Strategy and then a Device, not {type(strategy).__name__} and "
             f"{type(device).__name__}."
         )
+    check_device(device, "A strategy")
     if (strategy.modes, strategy.output_modes) != (device.modes, device.output_modes):
         raise ValueError(
             f"The strategy does not fit the device: it sends {strategy.modes} modes and expects "

@@ -9,6 +9,7 @@ import numpy as np
 
 from qiskit_ifloc.execution.results.laboratory.batches import column_name
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.optics.elements import Element, operators_on
 from qiskit_ifloc.optics.givens import ZERO
@@ -55,10 +56,10 @@ class _Writer:
             yield from self._scaled(modes[0], math.sqrt(setting), "lost")
         elif kind == "detector":
             self.names[modes[0]] = column_name(setting, self._device)
-        elif masks := self._device._masks:
-            left = masks.absorption(self._case)
+        elif isinstance(device := self._device, PathDevice):
+            left = device.absorption(self._case)
             for mode, port in zip(modes, element.ports, strict=True):
-                yield from self._scaled(mode, masks.propagation[port], "lost")
+                yield from self._scaled(mode, device.propagation[port], "lost")
                 yield from self._scaled(mode, left[port], "absorbed")
         else:
             yield from self._transfer(element)

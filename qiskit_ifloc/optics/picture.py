@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.pictures import says
+from qiskit_ifloc.model.views import report_text
 from qiskit_ifloc.optics.elements import Element, stages
 from qiskit_ifloc.plotting.shapes import Column, Diagram, Symbol
 
@@ -68,7 +68,7 @@ def _packed(elements: Sequence[Element], modes: int) -> list[list[Element]]:
 def _symbols(element: Element, device: Device) -> Iterator[Symbol]:
     kind, modes, setting, ports = element
     if kind == "detector":
-        yield Symbol("dump" if setting is None else kind, modes, says(setting, device))
+        yield Symbol("dump" if setting is None else kind, modes, report_text(setting, device))
     elif kind == "attenuator":
         yield Symbol(kind, modes, f"×{setting:.2g}")
     elif kind != "encounter":

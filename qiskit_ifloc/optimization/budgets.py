@@ -12,6 +12,7 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.optimization.endless import EARLY, endless_bound
 from qiskit_ifloc.optimization.optimizer import optimize
 from qiskit_ifloc.optimization.optimum import Optimum
@@ -23,12 +24,18 @@ _APPROACHED = 1e-5
 """So near to its limit, a success would take more uses than any program has."""
 
 
+def can_idle(device: Device) -> bool:
+    """Whether a photon can sit out a use on a lossless rail, so that more uses never do worse."""
+    rail = device.rail_transmissivity if isinstance(device, PathDevice) else 0.0
+    return rail > 1 - 1e-15 and device.reference_rail
+
+
 class _Curve:
     """The optimum as a function of the number of uses, solved where it is needed."""
 
     def __init__(self, device: Device, max_uses: int, options: dict[str, Any]) -> None:
         self.most = _checks.integer("max_uses", max_uses)
-        self._only_rises = isinstance(device, Device) and device._can_idle
+        self._only_rises = can_idle(device)
         self.at = cache(lambda uses: optimize(device, uses, **options))
 
     def climb(self, goal: float, gain: float, most: int | None = None) -> tuple[int, bool]:
@@ -77,8 +84,9 @@ def _check_reach(early: Optimum, success: float) -> None:
         return
     bound, device = endless_bound(early.device, early._goal), early.device
     # An absorber that destroys any light at all lets the success only approach its limit.
-    masks = device._masks if device.num_hypotheses < 10**4 else None
-    destroys = masks is not None and np.abs(masks.absorption(device.hypotheses[0])).min() < 1 - 1e-9
+    destroys = False
+    if isinstance(device, PathDevice) and device.num_hypotheses < 10**4:
+        destroys = np.abs(device.absorption(device.hypotheses[0])).min() < 1 - 1e-9
     if bound < success or (destroys and bound < success + _APPROACHED):
         raise ValueError(
             f"A success of {success:g} is out of reach with any number of uses: their limit is at "

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qiskit_ifloc import _checks, _progress
-from qiskit_ifloc._display import Displayed, Table, counted, number
+from qiskit_ifloc._display import Displayed, Table, counted, legend_name, number
 from qiskit_ifloc.model import Device, evaluate
+from qiskit_ifloc.model.devices import CombDevice
+from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.evaluator import table_fits
-from qiskit_ifloc.model.strategy import spoken
+from qiskit_ifloc.optimization.budgets import can_idle
 from qiskit_ifloc.optimization.goals import least_damage
 from qiskit_ifloc.optimization.optimizer import optimize
 from qiskit_ifloc.optimization.optimum import Optimum
@@ -100,8 +102,7 @@ def tradeoff(
             holds along the curve against background.
         options: Other keywords for :func:`optimize`, such as ``epsilon`` along a damage curve.
     """
-    if not isinstance(device, Device):
-        raise ValueError("tradeoff takes a Device, such as Device.multipath(paths=3).")
+    check_device(device, "tradeoff")
     is_list = isinstance(max_absorbed, Iterable)
     against = against or ("damage" if is_list else "background")
     if _checks.choice("against", against, ("background", "damage")) == "damage":
@@ -154,12 +155,12 @@ def _named_points(like: Optimum) -> dict[str, tuple[float, float]]:
     """A protocol that stops early has a resource that the optimum may lack, so it is marked."""
     device, points = like.device, {}
     for strategy in allowed(device, like.uses) if device.modes <= _MOST_MODES else ():
-        if not table_fits(strategy, device) or device._slots:
+        if not table_fits(strategy, device) or isinstance(device, CombDevice):
             continue
         exact = evaluate(strategy, device)
         if like.epsilon is None or exact.false_report <= like.epsilon + 1e-12:
-            mark = " (stops early)" * (strategy.stops_early and not device._can_idle)
-            points[spoken(strategy.name) + mark] = (
+            mark = " (stops early)" * (strategy.stops_early and not can_idle(device))
+            points[legend_name(strategy.name) + mark] = (
                 exact.absorbed,
                 score(exact, like._goal),
             )

@@ -6,6 +6,7 @@ If one set of multipliers serves both before and after a use, it serves for ever
 import numpy as np
 
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.optimization.programs.branches import Span
 from qiskit_ifloc.optimization.programs.chain import Chain
 from qiskit_ifloc.optimization.programs.formulation import formulate
@@ -30,11 +31,10 @@ def endless_bound(device: Device, goal: Goal) -> float:
 
 def _first_survival(device: Device) -> float:
     """No later use makes up for what the first destroys. Without a rail, that sets the limit."""
-    masks = device._masks
-    if masks is None or device.num_hypotheses * device.modes > 10**7:
+    if not isinstance(device, PathDevice) or device.num_hypotheses * device.modes > 10**7:
         return 1.0
-    passed = np.abs([masks.propagation * masks.absorption(case) for case in device.hypotheses]) ** 2
-    return float((device.priors @ passed).max())
+    kept = [device.propagation * device.absorption(case) for case in device.hypotheses]
+    return float((device.priors @ np.abs(kept) ** 2).max())
 
 
 def _steady_bound(device: Device, goal: Goal) -> float:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from qiskit_ifloc import _checks
 from qiskit_ifloc._display import counted
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices import CombDevice, PathDevice
 from qiskit_ifloc.model.hypotheses import EMPTY
 from qiskit_ifloc.optimization.programs.formulation import first_damage, formulate
 from qiskit_ifloc.optimization.programs.goal import Goal
@@ -49,7 +50,7 @@ def relevance_weights(device: Device, relevance: Relevance) -> np.ndarray:
     """Return a weight for each hypothesis; 1 where a mapping gives none."""
     if relevance is None or isinstance(relevance, Mapping):
         named = {device.resolve(label): weight for label, weight in (relevance or {}).items()}
-        if named.keys() & set(device._silent) or len(named) < len(relevance or {}):
+        if named.keys() & set(device._false_report_cases) or len(named) < len(relevance or {}):
             raise ValueError(
                 "relevance must name each hypothesis once, and not the empty device or a decoy."
             )
@@ -64,13 +65,13 @@ def relevance_weights(device: Device, relevance: Relevance) -> np.ndarray:
 
 def least_damage(device: Device, uses: int, method: str, truncate: float = 0.0) -> float:
     """Return the least chance of an absorption that any strategy can have."""
-    if device._masks and device.reference_rail:
+    if isinstance(device, PathDevice) and device.reference_rail:
         return 0.0
     method = "auto" if method == "choi" else method
     program = formulate(device, uses, Goal(None, absorption_cost=1.0), method, truncate)
-    first = first_damage(program.chain) if device._slots is None else 0.0
+    first = 0.0 if isinstance(device, CombDevice) else first_damage(program.chain)
     # A photon that stays in one path meets an opaque absorber at once, or never.
-    if device._masks and not device._masks.leaks.any():
+    if isinstance(device, PathDevice) and not device.absorber_amplitude.any():
         return first
     worthless = [(ports, 0 * target) for ports, target in program.chain.targets]
     program = replace(program, chain=replace(program.chain, targets=worthless), value=first or 1.0)
@@ -79,7 +80,7 @@ def least_damage(device: Device, uses: int, method: str, truncate: float = 0.0) 
 
 def is_harmless(device: Device) -> bool:
     """Whether the absorbers only shift phases, so that no budget can bind."""
-    return device._masks is not None and bool((np.abs(device._masks.leaks) >= 1).all())
+    return isinstance(device, PathDevice) and bool((np.abs(device.absorber_amplitude) >= 1).all())
 
 
 def check_budget(goal: Goal, least: float, device: Device, uses: int) -> None:
@@ -87,7 +88,7 @@ def check_budget(goal: Goal, least: float, device: Device, uses: int) -> None:
     if goal.budget is None or goal.budget >= least * (1 - 1e-12):
         return
     shown = Context(7, ROUND_CEILING).plus(Decimal(least * (1 - 1e-14)))
-    rail = ", or add a reference rail" * (device._masks is not None)
+    rail = ", or add a reference rail" if isinstance(device, PathDevice) else ""
     raise ValueError(
         f"No strategy with {counted(uses, 'use')} absorbs as little as {goal.budget:.12g}: the "
         f"least possible is {shown.normalize():g}, so raise max_absorbed to that{rail}."
@@ -96,9 +97,9 @@ def check_budget(goal: Goal, least: float, device: Device, uses: int) -> None:
 
 def loss_counts_as_damage(device: Device) -> list[str]:
     """Say so if a device may lose light that it cannot tell from absorbed light."""
-    if device._masks:
-        return []
-    if device.has_empty and device._slots is None and np.abs(device._damage(EMPTY)).max() < 1e-12:
+    may_lose = not device.has_empty or isinstance(device, CombDevice)
+    may_lose = may_lose or np.abs(device._absorption_effect(EMPTY)).max() >= 1e-12
+    if isinstance(device, PathDevice) or not may_lose:
         return []
     return [
         "This device cannot tell absorption from loss, so every photon that does not come back "

@@ -12,6 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices import CombDevice, PathDevice
+from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.hypotheses import EMPTY
 from qiskit_ifloc.optimization.goals import (
     Relevance,
@@ -82,8 +84,7 @@ def optimize(
         >>> print(f"{best.lower:.7f} to {best.upper:.7f}")  # 25/72
         0.3472222 to 0.3472222
     """
-    if not isinstance(device, Device):
-        raise ValueError("optimize takes a Device, such as Device.multipath(paths=3).")
+    check_device(device, "optimize")
     uses = _checks.integer("uses", uses)
     goal = checked_goal(
         device, epsilon, false_report_cost, max_absorbed, absorption_cost, relevance
@@ -228,9 +229,9 @@ def _problems(program: Formulation, best: Optimum, tolerance: float) -> list[str
 
 def _faint_background(device: Device, uses: int) -> float:
     """Return a round ε that would let a strategy ignore the faint terms of the empty device."""
-    if device._masks:
+    if isinstance(device, PathDevice):
         return 0.0
-    slots = device._slots or 1
+    slots = device.slots if isinstance(device, CombDevice) else 1
     weights = np.linalg.svd(device._comb_vectors(EMPTY, slots), compute_uv=False) ** 2
     faint = weights[(weights < _FAINT * weights[0]) & (weights > 1e-24 * weights[0])].sum()
     return (

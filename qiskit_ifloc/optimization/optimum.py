@@ -13,6 +13,7 @@ from qiskit_ifloc._display import Displayed, Table, counted, number
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Angles, Device, Strategy, evaluate
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.attaining import layered_strategy, symmetric_rates
@@ -177,9 +178,8 @@ class Optimum(Value, Displayed):
             allowed = "no limit" if self.epsilon is None else f"{self.epsilon:g} allowed"
             rows.append((f"false reports ({allowed})", f"{self.false_report:.6f}"))
         budget = "" if self.max_absorbed is None else f" ({self.max_absorbed:g} allowed)"
-        rows.append(
-            (f"absorbed{' or lost' * (not self.device._masks)}{budget}", number(self.absorbed))
-        )
+        gone = "absorbed" if isinstance(self.device, PathDevice) else "absorbed or lost"
+        rows.append((gone + budget, number(self.absorbed)))
         if self._strategy is not None:
             rows.append(("memory levels", str(self._strategy.memory)))
         elif self._angles is not None:

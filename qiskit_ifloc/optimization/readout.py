@@ -58,7 +58,7 @@ def optimize_readout(
         matrix: The multiport's matrix, as in ``protocols.multiport``.
         solver: As in :func:`~qiskit_ifloc.optimize`.
     """
-    if not device._of_paths or device.output_modes != device.modes:
+    if not device._cases_are_paths or device.output_modes != device.modes:
         raise ValueError("The readout needs hypotheses that are sets of paths: use optimize.")
     size = device.num_hypotheses * (device.paths - 1) ** 4 // 2
     if size > _MAX_COEFFICIENTS:

@@ -42,7 +42,9 @@ def plot_comparison(comparison: Any, ax: "Axes | None" = None) -> "Axes":
 
 def plot_device(device: Any, ax: "Axes | None" = None) -> "Axes":
     """Show the chance that a photon in each mode survives one use, under each hypothesis."""
-    return device._plot(ax)
+    from qiskit_ifloc.plotting.maps import paint_survival
+
+    return paint_survival(ax, device)
 
 
 def plot_matrix(result: Any, ax: "Axes | None" = None) -> "Axes":

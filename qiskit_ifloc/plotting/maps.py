@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from qiskit_ifloc.plotting import style
 
-_MOST_WRITTEN, _MOST_ARROWS = 12, 20_000
+_MOST_WRITTEN, _MOST_ARROWS, _MOST_CASES = 12, 20_000, 64
 
 
 def paint_reports(
@@ -59,13 +59,19 @@ def paint_journey(
     return ax
 
 
-def paint_survival(
-    ax: Axes | None, survival: np.ndarray, hypotheses: list[str], modes: list[str], uses: int
-) -> Axes:
+def paint_survival(ax: Axes | None, device: Any) -> Axes:
     """Show the chance that a photon in each mode (columns) survives, under each hypothesis."""
+    modes, outputs = device.modes, device.output_modes
+    if max(modes, device.num_hypotheses) > _MOST_CASES:
+        raise ValueError(f"A device is drawn with up to {_MOST_CASES} modes and hypotheses.")
+    cases = device._cases()
+    weights = np.array([(np.abs(device._comb_vectors(case)) ** 2).sum(axis=1) for case in cases])
+    uses = round(np.log(weights.shape[1]) / np.log(modes * outputs)) if modes * outputs > 1 else 1
+    by_input = weights.reshape(-1, *(outputs, modes) * uses).sum(tuple(range(1, 2 * uses, 2)))
     title = "Survival in one use" if uses == 1 else f"Survival in the same mode for {uses} uses"
     ax = style.axes(ax, "mode", "hypothesis", title, (6.4, 4.8))
-    return _grid(ax, survival, hypotheses, modes, "probability")
+    rows, columns = list(map(device.label, cases)), list(map(device._mode_name, range(modes)))
+    return _grid(ax, by_input[:, *[range(modes)] * uses], rows, columns, "probability")
 
 
 def _grid(

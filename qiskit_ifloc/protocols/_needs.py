@@ -6,15 +6,16 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Attenuate, Device, Step
+from qiskit_ifloc.model.devices import PathDevice
+from qiskit_ifloc.model.devices.base import check_device
 
 MAX_USES = 100_000
 
 
 def sets_of_paths(device: Device, protocol: str) -> None:
     """Refuse a device whose hypotheses are anything else."""
-    if not isinstance(device, Device):
-        raise ValueError(f"{protocol} takes a Device, such as Device.multipath(paths=3).")
-    if not device._of_paths or device.output_modes != device.modes:
+    check_device(device, protocol)
+    if not device._cases_are_paths or device.output_modes != device.modes:
         raise ValueError(
             f"{protocol} needs a device whose hypotheses are sets of paths: use "
             "Device.multipath, or let optimize find a strategy for this device."
@@ -58,9 +59,9 @@ def repeats(name: str, value: int, uses_each: int = 1) -> int:
 
 def matched_loss(device: Device, modes: list[int]) -> list[Step]:
     """Attenuate the better of some arms to match the worst, so the empty device stays dark."""
-    if device._masks is None:
+    if not isinstance(device, PathDevice):
         return []
-    passed = np.abs(device._masks.propagation[modes]) ** 2
+    passed = np.abs(device.propagation[modes]) ** 2
     worst = passed.min()
     return [
         Attenuate([mode], worst / share)

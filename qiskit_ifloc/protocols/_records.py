@@ -7,6 +7,7 @@ them.
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Records:
     def __init__(self, device: Device, order: Sequence[int]) -> None:
         self._device, self._rail = device, device.paths
         self._patterns = {frozenset(each): each for each in _needs.patterns(device)}
-        self._decoys = list(map(frozenset, device.decoys))
+        self._decoys = [frozenset(cast(tuple[int, ...], each)) for each in device.decoys]
         self._fitting = cache(self._hypotheses_with)
         self._check_size(order)
         self._levels: list[Record] = [frozenset()]

@@ -1,7 +1,7 @@
 """Devices and strategies, to and from plain JSON values."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +9,9 @@ import numpy as np
 from qiskit_ifloc import model
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.devices.base import KINDS
+from qiskit_ifloc.model.devices.kraus import as_kraus_device
+from qiskit_ifloc.model.devices.labelled import LabelledDevice
+from qiskit_ifloc.model.hypotheses import canonical
 
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -58,17 +61,34 @@ def optional(convert: Callable[[Any], T], value: Any) -> T | None:
 
 
 def encode_device(device: Device) -> Json:
-    """Describe a device."""
-    saved = {name: _nested(encode_value, value) for name, value in device._saved().items()}
-    return {"type": device._kind, **saved}
+    """Describe a device. A user's kind that has no name is saved by its Kraus operators."""
+    kind = next((name for name, each in KINDS.items() if each is type(device)), None)
+    if kind is None or not is_dataclass(device):
+        return encode_device(as_kraus_device(device))
+    saved = {_key(each.name): getattr(device, each.name) for each in fields(device)}
+    if isinstance(device, LabelledDevice):
+        # A sweep's seeds depend on the order of the keys.
+        saved["processes"] = list(map(list, device.processes.items()))
+        for key in ("priors", "processes", "empty", "decoys", "paths"):
+            saved[key] = saved.pop(key)
+        if not (device._paths or device.decoys):
+            del saved["decoys"], saved["paths"]
+    return {"type": kind, **{key: _nested(encode_value, value) for key, value in saved.items()}}
 
 
 def decode_device(data: Json) -> Device:
     """Undo :func:`encode_device`."""
-    if data["type"] not in KINDS:
-        raise ValueError(f"{data['type']!r} is no type of device")
-    saved = {name: _nested(decode_value, value) for name, value in data.items()}
-    return KINDS[data["type"]]._restored(saved)
+    if (kind := KINDS.get(data["type"])) is None:
+        raise ValueError(f"{data['type']!r} is no type of device; if it is yours, define it first")
+    saved = {key: _nested(decode_value, value) for key, value in data.items()}
+    if issubclass(kind, LabelledDevice):
+        processes = {canonical(label): process for label, process in saved["processes"]}
+        saved = {"decoys": (), "paths": None, **saved, "processes": processes}
+    return kind(**{each.name: saved[_key(each.name)] for each in fields(kind)})
+
+
+def _key(field_name: str) -> str:
+    return field_name.removeprefix("_")
 
 
 def _nested(convert: Callable[[Any], Any], value: Any) -> Any:

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from qiskit_ifloc import _checks, _progress
-from qiskit_ifloc._display import Displayed, Table, counted, number
+from qiskit_ifloc._display import Displayed, Table, counted, legend_name, number
 from qiskit_ifloc.execution import Rate, run
 from qiskit_ifloc.execution.hardware.lowering.lower import resources
 from qiskit_ifloc.execution.noise import Noise, as_noise
 from qiskit_ifloc.execution.results.experiment import checked_seed, circuit_seeds
 from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
-from qiskit_ifloc.model.strategy import spoken
 from qiskit_ifloc.optimization import Optimum
 from qiskit_ifloc.optimization.budgets import best_within
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, allowed
+from qiskit_ifloc.studies.device_variants import with_rail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +78,7 @@ class Comparison(Displayed):
         sampled = {row: entry.sampled for row, entry in rows.items() if entry.sampled}
         title = f"Within {counted(self.uses, 'use')}: {self.device._summary()}"
         return paint_ranking(
-            ax, title, [spoken(entry.name) for entry in self.entries], classes, sampled
+            ax, title, [legend_name(entry.name) for entry in self.entries], classes, sampled
         )
 
     def _table(self) -> Table:
@@ -172,7 +172,7 @@ def _class_optima(
     optima = {}
     for kind in dict.fromkeys([ASSISTED if device.reference_rail else UNASSISTED, *kinds]):
         try:
-            optima[kind] = best_within(device._with_rail(kind == ASSISTED), uses)
+            optima[kind] = best_within(with_rail(device, kind == ASSISTED), uses)
         except ValueError as error:
             notes.append(f"No {kind} optimum. {error}")
     return optima

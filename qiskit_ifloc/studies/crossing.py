@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from qiskit_ifloc.model import Device, Strategy, evaluate
+from qiskit_ifloc.studies.device_variants import has_parameter, with_parameter
 
 Protocol = Callable[[Device], Strategy]
 
@@ -18,13 +19,13 @@ def crossover(device: Device, first: Protocol, second: Protocol) -> float:
         first: Builds a strategy for a device, as ``partial(protocols.zeno, cycles=10)`` does.
         second: Likewise.
     """
-    if not isinstance(device, Device) or "transmissivity" not in device._adjustable:
+    if not has_parameter(device, "transmissivity"):
         raise ValueError("crossover varies the transmissivity, so it needs a Device.multipath.")
     if not callable(first) or not callable(second):
         raise ValueError("Give each protocol as a function of the device, not as a strategy.")
 
     def lead(transmissivity: float) -> float:
-        lossy = device._adjusted("transmissivity", transmissivity)
+        lossy = with_parameter(device, "transmissivity", transmissivity)
         one, other = (evaluate(build(lossy), lossy).success for build in (first, second))
         return 0.0 if np.isclose(one, other, rtol=1e-12, atol=0) else one - other
 

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.optimization.budgets import can_idle
 from qiskit_ifloc.optimization.optimizer import upper_tangent
+from qiskit_ifloc.studies.device_variants import with_rail
 
 
 class Rival(NamedTuple):
@@ -26,16 +28,16 @@ class Rival(NamedTuple):
 
 def rivals(strategy: Strategy, device: Device) -> dict[str, Rival]:
     """Return the classes by name. They may stop early if the strategy does."""
-    uses, sheltered = strategy.uses, device._with_rail(True) if strategy.stops_early else None
+    uses, sheltered = strategy.uses, with_rail(device, True) if strategy.stops_early else None
 
     def rival(words: str, own: Device, most: int) -> Rival:
         chosen = sheltered or own
-        return Rival(words, chosen, range(max(most, 1) if chosen._can_idle else 1, most + 1))
+        return Rival(words, chosen, range(max(most, 1) if can_idle(chosen) else 1, most + 1))
 
     return {
         "classical": rival("classical", device, 0),
         "fewer_uses": rival(f"fewer uses (up to {max(uses - 1, 0)})", device, uses - 1),
         "no_rail": rival(
-            "no rail", device._with_rail(False) if device.reference_rail else device, uses
+            "no rail", with_rail(device, False) if device.reference_rail else device, uses
         ),
     }

@@ -19,11 +19,11 @@ from qiskit_ifloc.optimization import optimize
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, within_budget
 from qiskit_ifloc.storage.envelope import read_document, write_document
 from qiskit_ifloc.storage.model_codec import encode_device
+from qiskit_ifloc.studies.device_variants import DEVICE_PARAMETERS, with_parameter
 
 NOISES: dict[str, Callable[[float], noise.Noise]] = {
     name: getattr(noise, name) for name in noise.__all__ if name != "Noise"
 }
-DEVICE_PARAMETERS = ("paths", "absorbers", "transmissivity", "opacity")
 PARAMETERS = (*DEVICE_PARAMETERS, "uses", "epsilon", *NOISES)
 WHOLE = ("paths", "absorbers", "uses")
 
@@ -126,7 +126,7 @@ def compute(task: Task) -> Point:
 def _settings(task: Task) -> tuple[Device, int, float, noise.Noise]:
     name, value, device = task.parameter, task.value, task.device
     if name in DEVICE_PARAMETERS:
-        device = device._adjusted(name, value)
+        device = with_parameter(device, name, value)
     uses = _checks.integer("uses", value) if name == "uses" else task.uses
     total = task.noise + NOISES[name](value) if name in NOISES else task.noise
     return device, uses, value if name == "epsilon" else task.epsilon, total

@@ -14,14 +14,14 @@ import loky
 import numpy as np
 
 from qiskit_ifloc import _checks, _progress
-from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc._display import Displayed, Table, legend_name, number
 from qiskit_ifloc.execution.noise import as_noise
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.strategy import spoken
 from qiskit_ifloc.optimization.optimum import supported_digits
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, PROTOCOLS
 from qiskit_ifloc.studies import sweep_points
+from qiskit_ifloc.studies.device_variants import DEVICE_PARAMETERS, has_parameter
 from qiskit_ifloc.studies.sweep_points import Point, Task, compute
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Sweep(Displayed):
         for p in sorted(self.points, key=lambda point: point.value):
             exact = p.analytic if p.noisy is None else p.noisy
             rows[p.protocol].append((p.value, exact, p.sampled, p.low, p.high))
-        curves = {spoken(name): np.array(each, dtype=float) for name, each in rows.items()}
+        curves = {legend_name(name): np.array(each, dtype=float) for name, each in rows.items()}
         whole = all(isinstance(point.value, int) for point in self.points)
         return paint_sweep(ax, self.parameter.replace("_", " "), curves, whole)
 
@@ -152,7 +152,7 @@ def sweep(
 
 def _checked_values(device: Device, parameter: str, values: Iterable[float]) -> list[float]:
     _checks.choice("parameter", parameter, sweep_points.PARAMETERS)
-    if parameter in sweep_points.DEVICE_PARAMETERS and parameter not in device._adjustable:
+    if parameter in DEVICE_PARAMETERS and not has_parameter(device, parameter):
         raise ValueError(f"Only a multipath device has {parameter} to vary: sweep uses or noise.")
     reals = dict.fromkeys(_checks.real(f"Each value of {parameter}", value) for value in values)
     whole = parameter in sweep_points.WHOLE

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -48,7 +49,7 @@ def test_the_evaluator_agrees_with_three_small_vectors(rng, paths, t, tau):
 @given(generators, st.integers(3, 9), st.sampled_from(LAYERINGS))
 def test_shifting_one_row_gives_the_whole_table(rng, paths, layers):
     device = Device.multipath(paths, 1, True, 0.9, 0.2j, rail_transmissivity=0.8, rail_phase=1)
-    twin = Device.multipath(**{**device._saved(), "priors": rng.dirichlet([1] * paths)})
+    twin = replace(device, _priors=rng.dirichlet([1] * paths))
     for strategy in (random_layered(rng, device, layers), protocols.recycling(device, 2)):
         short, full = (ifl.evaluate(strategy, each) for each in (device, twin))
         assert "table" not in vars(short)

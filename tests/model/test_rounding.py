@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, circuits, model, theory
+from qiskit_ifloc.model.devices.kraus import as_kraus_device
 from qiskit_ifloc.model.devices.precision import last_place
 from tests.strategies import generators
 from tests.support import choi, random_device, random_isometry
@@ -31,7 +32,7 @@ def rebuilt(device, kind, change=lambda array: array, **options):
 
 def turned(rng, device):
     after, before = (random_isometry(rng, device.modes, device.modes) for _ in range(2))
-    return device._mapped(lambda operators: after @ operators @ before)
+    return as_kraus_device(device, lambda operators: after @ operators @ before)
 
 
 @pytest.mark.filterwarnings("ignore:.*made physical")

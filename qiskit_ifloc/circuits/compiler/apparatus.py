@@ -47,6 +47,7 @@ from qiskit_ifloc.circuits.instructions.optics import (
     spreader,
 )
 from qiskit_ifloc.model import Device, Outcome, Strategy
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import check_fit
@@ -97,7 +98,7 @@ class Apparatus:
         check_dense_total(strategy)
         sticky = style.flags is None
         self._replaced, self._final = defer_detectors(
-            strategy, sticky and device._masks is not None
+            strategy, sticky and isinstance(device, PathDevice)
         )
         self._attenuators = leading_attenuators(strategy)
         for index, merged in self._attenuators.items():

@@ -11,6 +11,7 @@ from qiskit_ifloc.circuits.instructions.channel import KrausAbsorber
 from qiskit_ifloc.circuits.instructions.flagged import Flagged
 from qiskit_ifloc.circuits.instructions.masks import Absorber, Loss
 from qiskit_ifloc.model import Attenuate, Device
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 
 
@@ -43,10 +44,9 @@ class Encounters:
     def are_masks(self) -> bool:
         """Whether every case is one diagonal operator, which needs far fewer gates."""
         device = self._device
-        if device._masks or device.modes != device.output_modes:
-            return bool(device._masks)
         sets = map(device.kraus, device._cases())
-        return all(np.array_equal(s, [np.diag(np.diag(s[0]))]) for s in sets)
+        diagonal = (np.array_equal(s, [np.diag(np.diag(s[0]))]) for s in sets)
+        return isinstance(device, PathDevice) or all(diagonal)
 
     @cached_property
     def _most_operators(self) -> int:
@@ -60,13 +60,13 @@ class Encounters:
     def absorber(self, hypothesis: Hypothesis, parking: Parking) -> Flagged:
         """Return the one instruction that depends on the hypothesis."""
         register = self.register(parking)
-        if masks := self._device._masks:
+        if isinstance(device := self._device, PathDevice):
             occupied = list(cast(tuple[int, ...], hypothesis))
             exposed = np.flatnonzero(~parking.is_parked[: parking.layers])
             modes = np.add.outer(
                 np.left_shift(occupied or np.zeros(0, int), parking.qubits), exposed
             )
-            amplitudes = np.repeat(masks.absorption(hypothesis)[occupied], len(exposed))
+            amplitudes = np.repeat(device.absorption(hypothesis)[occupied], len(exposed))
             absorber = Absorber(register, modes.ravel(), amplitudes if modes.size else 0)
             absorber.label = Absorber(self._encoding, occupied).label
             return absorber
@@ -84,8 +84,9 @@ class Encounters:
 
         If that depends on the layer alone, it acts on the layer qubits alone.
         """
-        masks = self._device._masks
-        table = self._by_layer(masks.propagation if masks else np.ones(self._device.modes), parking)
+        device = self._device
+        kept = device.propagation if isinstance(device, PathDevice) else np.ones(device.modes)
+        table = self._by_layer(kept, parking)
         for step in attenuators:
             table[list(step.modes)] *= np.sqrt(step.transmissivity)
         if (table == 1).all():

@@ -37,7 +37,9 @@ from qiskit_ifloc.execution.simulation.aer import cheapest
 from qiskit_ifloc.execution.simulation.coverage import Coverage
 from qiskit_ifloc.execution.venue import seed_for, where_to_run
 from qiskit_ifloc.model import Device, Encounter, Strategy
+from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.devices.calibrated import CalibratedDevice
+from qiskit_ifloc.model.devices.labelled import pattern_fields
 from qiskit_ifloc.model.hypotheses import EMPTY
 
 if TYPE_CHECKING:
@@ -121,8 +123,8 @@ def _fit(
     processes = {case: fit.operators for case, fit in fits.items()}
     empty = processes.pop(EMPTY, None)
     errors = [fit.errors for fit in fits.values()]
-    names = getattr(device, "path_names", None)
-    return CalibratedDevice(processes, empty, device.priors, errors, names, **device._as_patterns)
+    names, patterns = device.path_names, pattern_fields(device)
+    return CalibratedDevice(processes, empty, device.priors, errors, names, **patterns)
 
 
 def _settings(device: Device) -> Settings:
@@ -134,8 +136,7 @@ def _settings(device: Device) -> Settings:
 
 
 def _check_size(device: Device) -> None:
-    if not isinstance(device, Device):
-        raise ValueError("calibrate takes a Device, such as Device.multipath(paths=3).")
+    check_device(device, "calibrate")
     modes = max(device.modes, device.output_modes)
     cases = device.num_hypotheses + len(device.decoys) + 1
     if modes > MAX_MODES or cases * modes**2 * (modes + 2) > MAX_CIRCUITS:

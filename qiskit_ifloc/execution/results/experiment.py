@@ -61,7 +61,7 @@ def choose_cases(device: Device, most: int, seed: int) -> tuple[tuple[Hypothesis
     rng = np.random.default_rng([seed, 1])
     picks = np.sort(rng.choice(device.num_hypotheses, most, p=device.priors))
     hypotheses = device.hypotheses
-    return (*(hypotheses[pick] for pick in picks), *device._silent), True
+    return (*(hypotheses[pick] for pick in picks), *device._false_report_cases), True
 
 
 def library_versions(*extra: str) -> dict[str, str]:

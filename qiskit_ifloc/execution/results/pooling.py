@@ -20,7 +20,7 @@ def pool(first: T, second: T) -> T:
     _check_addable(first, second)
     cases, counts = first.hypotheses + second.hypotheses, first.counts + second.counts
     rows: dict[Any, list[int]] = {}
-    silent = set(first.device._silent)
+    silent = set(first.device._false_report_cases)
     for index, case in enumerate(cases):
         rows.setdefault(index if first.drawn and case not in silent else case, []).append(index)
     groups = [rows[key] for key in sorted(rows, key=lambda key: key in silent)]

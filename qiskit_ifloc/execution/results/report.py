@@ -72,7 +72,7 @@ def _notes(result: Tally) -> list[str]:
     notes = [*[starred] * ("detection_efficiency" not in result._hidden), result._origin]
     if result.drawn:
         notes.append(
-            f"{len(result.counts) - len(result.device._silent)} of the "
+            f"{len(result.counts) - len(result.device._false_report_cases)} of the "
             f"{result.device.num_hypotheses:,} hypotheses were drawn from the prior; the "
             "intervals are widened for that."
         )
@@ -80,7 +80,7 @@ def _notes(result: Tally) -> list[str]:
         notes.append("False reports add up those on the empty device and on each decoy.")
     if result._experiment.noise:
         notes.append(f"Noise: {result._experiment.noise}.")
-        if result.device._silent == ((),):
+        if result.device._false_report_cases == ((),):
             notes.append(f"Dark leakage of the empty device: {result.false_report}.")
     notes += [*result.notes, _agreement(result)]
     return notes if result.verdict is None else [*notes, str(result.verdict)]

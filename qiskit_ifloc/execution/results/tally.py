@@ -124,7 +124,7 @@ class Tally(Value):
         """The rows of the table that estimate a rate."""
         if name in self._decoys:
             return np.array([case == self._decoys[name] for case in self.hypotheses])
-        silent = set(self.device._silent)
+        silent = set(self.device._false_report_cases)
         return np.array([(case in silent) == (name == "false_report") for case in self.hypotheses])
 
     def _sample(self, name: str, table: np.ndarray) -> Strata:

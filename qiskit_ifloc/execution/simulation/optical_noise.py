@@ -22,6 +22,8 @@ from qiskit_ifloc.model import (
     Step,
     Strategy,
 )
+from qiskit_ifloc.model.devices import PathDevice
+from qiskit_ifloc.model.devices.kraus import as_kraus_device
 
 
 def imperfect_strategy(strategy: Strategy, noise: Noise) -> Strategy:
@@ -71,4 +73,18 @@ def is_in_the_model(noise: Noise) -> bool:
 def imperfect_device(device: Device, noise: Noise) -> Device:
     """Add propagation loss, and let the absorbers leak."""
     loss, leakage = map(noise._strength, ("propagation_loss", "finite_extinction"))
-    return device._degraded(loss, leakage) if loss or leakage else device
+    if not (loss or leakage):
+        return device
+    if isinstance(device, PathDevice):
+        amplitude, rail_loss = device.absorber_amplitude, loss if device.reference_rail else 0
+        return replace(
+            device,
+            transmissivity=device.transmissivity * (1 - loss),
+            rail_transmissivity=device.rail_transmissivity * (1 - rail_loss),
+            absorber_amplitude=amplitude + (1 - amplitude) * math.sqrt(leakage),
+        )
+    if leakage:
+        raise ValueError(
+            "finite_extinction needs a multipath device: put the leak into the Kraus operators."
+        )
+    return as_kraus_device(device, lambda operators: operators * np.sqrt(1 - loss))

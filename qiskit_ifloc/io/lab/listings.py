@@ -117,7 +117,7 @@ def hypothesis_in(text: str, device: Device) -> Hypothesis:
 
 
 def _paths_in(text: str, device: Device) -> Any:
-    names = list(getattr(device, "path_names", None) or ())
+    names = list(device.path_names or ())
     if text in names:
         return (names.index(text),)
     places = {same_name(name): path for path, name in enumerate(names)}

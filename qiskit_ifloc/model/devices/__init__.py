@@ -1,3 +1,6 @@
 """The kinds of device. Importing a kind enters it in ``KINDS``, where the rest finds it."""
 
-from qiskit_ifloc.model.devices import calibrated, comb, kraus, multipath, patterns
+from qiskit_ifloc.model.devices import calibrated, kraus, patterns
+from qiskit_ifloc.model.devices.comb import CombDevice
+from qiskit_ifloc.model.devices.multipath import PathDevice
+from qiskit_ifloc.model.devices.symmetry import Symmetry, symmetry_of

@@ -1,27 +1,29 @@
 """The object under test."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from functools import reduce
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_ifloc._display import Displayed, Table, number
+from qiskit_ifloc._display import Displayed, Table, first_shown, number
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model.devices import measured
-from qiskit_ifloc.model.devices.physical import survival
-from qiskit_ifloc.model.devices.structure import Masks, Symmetry
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, Priors, checked_priors
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from qiskit_ifloc.model.devices.physical import checked_kraus
+from qiskit_ifloc.model.hypotheses import (
+    EMPTY,
+    Hypothesis,
+    HypothesisLike,
+    Priors,
+    canonical,
+    checked_priors,
+    subject,
+)
 
 DATA_TOLERANCE = 0.01
 _ROWS_SHOWN = 16
-_MOST_DRAWN = 64
 
 KINDS: dict[str, Any] = {}
 """Each kind of device, under the name that files know it by. A kind enters itself."""
@@ -30,7 +32,8 @@ KINDS: dict[str, Any] = {}
 class Device(Value, Displayed):
     """For each hypothesis, and for the empty device, the operation on a photon that survives.
 
-    A device knows no strategy. Build one with :meth:`multipath` or a ``from_`` method.
+    A device knows no strategy. Build one with :meth:`multipath` or a ``from_`` method. A kind
+    of your own is a subclass with ``paths``, ``hypotheses`` and :meth:`kraus`.
 
     Attributes:
         paths: The number of candidate paths, numbered from 0.
@@ -38,6 +41,7 @@ class Device(Value, Displayed):
             paths. Otherwise None.
         reference_rail: Whether one more mode, the last, is promised to be empty.
         decoys: The patterns on which, as on the empty device, every report is a false one.
+        path_names: The names that are shown in place of the path numbers, if any.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -47,15 +51,16 @@ class Device(Value, Displayed):
     """
 
     paths: int
-    absorbers: int | None
-    reference_rail: bool
-    decoys: Any = ()
-    _weights: Any
-    _kind: ClassVar[str]
+    absorbers: int | None = None
+    reference_rail: bool = False
+    decoys: tuple[Hypothesis, ...] = ()
+    path_names: tuple[str, ...] | None = None
+    _priors: Any = None
+    """As given, and then as checked: an array, or None if they are uniform."""
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
-            cls._kind, KINDS[kind] = kind, cls
+            KINDS[kind] = cls
 
     @staticmethod
     def multipath(
@@ -251,32 +256,72 @@ class Device(Value, Displayed):
     @property
     def priors(self) -> np.ndarray:
         """The prior of each of :attr:`hypotheses`."""
-        if self._weights is not None:
-            return self._weights
+        if self._priors is not None:
+            return self._priors
         return np.full(len(self.hypotheses), 1 / self.num_hypotheses)
-
-    @property
-    def _largest_prior(self) -> float:
-        return 1 / self.num_hypotheses if self._weights is None else float(self._weights.max())
 
     @abstractmethod
     def kraus(self, hypothesis: Hypothesis) -> np.ndarray:
-        """Return the Kraus operators of one use, with shape (count, output modes, modes)."""
+        """Return the Kraus operators of one use, with shape (count, output modes, modes).
 
-    @abstractmethod
-    def resolve(self, hypothesis: Any) -> Hypothesis:
-        """Return a hypothesis, or ``()``, as this device names it; refuse one that it lacks."""
+        Args:
+            hypothesis: One of :attr:`hypotheses`, a decoy, or ``()`` for the empty device.
+
+        Raises:
+            ValueError: If the device has memory, or too many modes to write out a matrix.
+        """
+
+    def resolve(self, hypothesis: HypothesisLike) -> Hypothesis:
+        """Return a hypothesis as this device names it.
+
+        Args:
+            hypothesis: Its paths in any order, or its name; ``()`` for the empty device.
+
+        Raises:
+            ValueError: If the device has no such case.
+        """
+        label = canonical(hypothesis)
+        if label == EMPTY and not self.has_empty:
+            raise ValueError("This device has no empty case: build it with empty= to have one.")
+        if label not in self._case_set:
+            known = ", ".join(map(repr, self.hypotheses[:8]))
+            raise ValueError(f"{hypothesis!r} is no hypothesis of this device: use one of {known}.")
+        return label
 
     def label(self, hypothesis: Hypothesis) -> str:
-        """Return a hypothesis as tables and plots show it."""
+        """Return a hypothesis, in the form that :meth:`resolve` gives, as tables show it."""
         if hypothesis == EMPTY:
             return "empty"
         if isinstance(hypothesis, tuple):
             return "+".join(map(self._path_name, hypothesis))
         return str(hypothesis)
 
+    # All that follows is derived from the above. Our own kinds override some of it for speed.
+
+    @property
+    def _largest_prior(self) -> float:
+        return float(self.priors.max())
+
+    @property
+    def _false_report_cases(self) -> tuple[Hypothesis, ...]:
+        """The cases on which every report is false: the decoys, then the empty device if any."""
+        return (*self.decoys, EMPTY) if self.has_empty else tuple(self.decoys)
+
+    def _cases(self) -> tuple[Hypothesis, ...]:
+        return (*self.hypotheses, *self._false_report_cases)
+
+    @cached_property
+    def _case_set(self) -> frozenset[Hypothesis]:
+        return frozenset(self._cases())
+
+    @property
+    def _cases_are_paths(self) -> bool:
+        """Whether each case is a set of occupied paths."""
+        paths = set(range(self.paths))
+        return all(isinstance(case, tuple) and set(case) <= paths for case in self._cases())
+
     def _checked_priors(self) -> np.ndarray | None:
-        priors = self._weights
+        priors = self._priors
         if isinstance(priors, Mapping):
             named = {self.resolve(label): prior for label, prior in priors.items()}
             if named.keys() & {EMPTY, *self.decoys} or len(named) < len(priors):
@@ -285,23 +330,6 @@ class Device(Value, Displayed):
                 )
             priors = [named.get(hypothesis, 0.0) for hypothesis in self.hypotheses]
         return None if priors is None else checked_priors(priors, self.num_hypotheses)
-
-    def _path_name(self, path: int) -> str:
-        names = getattr(self, "path_names", None)
-        return str(names[path] if names else path)
-
-    def _mode_name(self, mode: int) -> str:
-        if self.reference_rail and mode == self.paths:
-            return "rail"
-        return self._path_name(mode) if mode < self.paths else str(mode)
-
-    @property
-    def _silent(self) -> tuple[Hypothesis, ...]:
-        """The cases that must not be reported on: the decoys, then the empty device if any."""
-        return (*self.decoys, *[EMPTY] * self.has_empty)
-
-    def _cases(self) -> tuple[Hypothesis, ...]:
-        return (*self.hypotheses, *self._silent)
 
     def _use(self, hypothesis: Hypothesis, states: np.ndarray) -> tuple[np.ndarray, float, float]:
         """Send unnormalized states, indexed (mode, memory, branch), through the device once.
@@ -313,137 +341,53 @@ class Device(Value, Displayed):
         # Kraus operators do not tell loss from absorption.
         return survivors, np.vdot(states, states).real - np.vdot(survivors, survivors).real, 0.0
 
-    def _comb_vectors(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
-        """Return columns V with V V† the process of all the uses, in the paper's ordering."""
-        operators = self.kraus(hypothesis)
-        vectors = reduce(np.kron, [operators.reshape(len(operators), -1).T] * uses)
-        return np.linalg.qr(vectors.T).R.T if vectors.shape[1] > len(vectors) else vectors
-
-    def _comb(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
-        vectors = self._comb_vectors(hypothesis, uses)
-        return vectors @ vectors.conj().T
-
-    # What the rest of the package may ask. Each answer here holds for any Kraus operators, and a
-    # kind that knows more overrides it.
-
-    @property
-    def _slots(self) -> int | None:
-        """The uses that a device with memory must be given; None if each use stands alone."""
-        return None
-
-    @property
-    def _of_paths(self) -> bool:
-        """Whether each case is a set of occupied paths."""
-        return self.absorbers is not None
-
-    @property
-    def _masks(self) -> Masks | None:
-        """The loss and the absorbers apart, if the device tells them apart and mixes no paths."""
-        return None
-
-    @property
-    def _symmetry(self) -> Symmetry | None:
-        """The few numbers that describe the device, if its paths are all alike."""
-        return None
-
-    @property
-    def _empty_survival(self) -> float:
-        """The most that the empty device, or a decoy, passes in one use."""
-        return max(survival(self.kraus(case)) for case in self._silent)
-
-    def _damage(self, hypothesis: Hypothesis) -> np.ndarray:
+    def _absorption_effect(self, hypothesis: Hypothesis) -> np.ndarray:
         """The effect of an absorption in one use, as a matrix or as just its diagonal."""
-        if masks := self._masks:
-            kept = np.abs(masks.absorption(hypothesis)) ** 2
-            return np.abs(masks.propagation) ** 2 * (1 - kept).clip(0)
         operators = self.kraus(hypothesis)
         return np.eye(self.modes) - np.einsum("koi,koj->ij", operators.conj(), operators)
 
-    @property
-    def _adjustable(self) -> tuple[str, ...]:
-        """The parameters that :meth:`_adjusted` can set."""
-        return ()
+    def _comb_vectors(self, hypothesis: Hypothesis, uses: int | None = None) -> np.ndarray:
+        """Return columns V with V V† the process of some uses, in the paper's ordering.
 
-    def _adjusted(self, parameter: str, value: Any) -> "Device":
-        raise ValueError(f"This device has no {parameter} to set: use Device.multipath.")
+        By default those are the fewest uses that describe the device.
+        """
+        operators = self.kraus(hypothesis)
+        vectors = reduce(np.kron, [operators.reshape(len(operators), -1).T] * (uses or 1))
+        return np.linalg.qr(vectors.T).R.T if vectors.shape[1] > len(vectors) else vectors
 
-    def _optics(self, priors_are_kept: bool = False) -> dict[str, Any]:
-        """The keywords with which :meth:`from_patterns` puts other patterns into these paths."""
-        raise ValueError(
-            "Patterns need optics that are described path by path: give a sheet, not matrices."
-        )
+    def _path_name(self, path: int) -> str:
+        return str(self.path_names[path] if self.path_names else path)
 
-    def _degraded(self, loss: float, leakage: float) -> "Device":
-        """Return the device with more loss in every mode, and with absorbers that leak."""
-        if leakage:
-            raise ValueError(
-                "finite_extinction needs a multipath device: put the leak into the Kraus operators."
-            )
-        return self._mapped(lambda operators: operators * np.sqrt(1 - loss))
+    def _mode_name(self, mode: int) -> str:
+        if self.reference_rail and mode == self.paths:
+            return "rail"
+        return self._path_name(mode) if mode < self.paths else str(mode)
 
-    @property
-    def _can_idle(self) -> bool:
-        """Whether a photon can sit out a use on a lossless rail, so that more never do worse."""
-        masks = self._masks if self.reference_rail else None
-        return masks is not None and abs(masks.propagation[-1]) > 1 - 1e-15
-
-    def _with_rail(self, lossless_rail: bool) -> "Device":
-        """Return the device with a lossless rail, or with none at all."""
-        # A measured rail may be lossy, so a stopped photon gets a perfect one beside it.
-        kept, added = (self.modes, 1) if lossless_rail else (self.paths, 0)
-
-        def changed(operators: np.ndarray) -> np.ndarray:
-            padded = np.pad(operators[:, :, :kept], ((0, 0), (0, added), (0, added)))
-            padded[0, -1, -1] += added
-            return padded
-
-        return self._mapped(changed) if self._of_paths else self
-
-    def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Device":
-        sets = {case: change(self.kraus(case)) for case in self._cases()}
-        empty = sets.pop(EMPTY, None)
-        plain: Any = Device.from_kraus(sets, empty, precision=0)
-        return replace(plain, _weights=self.priors, **self._as_patterns)
-
-    @property
-    def _as_patterns(self) -> dict[str, Any]:
-        """What a device of these processes must be told, since their labels do not show it."""
-        is_listed = self._of_paths and self.absorbers is None
-        return {"decoys": self.decoys, "_paths": self.paths if is_listed else None}
-
-    @abstractmethod
-    def _saved(self) -> dict[str, Any]:
-        """What a file keeps of the device, as arrays and plain values."""
-
-    @classmethod
-    @abstractmethod
-    def _restored(cls, saved: dict[str, Any]) -> "Device":
-        """Undo :meth:`_saved`."""
-
-    def _plot(self, ax: "Axes | None") -> "Axes":
-        from qiskit_ifloc.plotting.maps import paint_survival
-
-        if self.modes > _MOST_DRAWN or self.num_hypotheses > _MOST_DRAWN:
-            raise ValueError(f"A device is drawn with up to {_MOST_DRAWN} modes and hypotheses.")
-        cases, uses = self._cases(), self._slots or 1
-        table = np.array([self._survival_by_mode(case, uses) for case in cases])
-        modes = list(map(self._mode_name, range(self.modes)))
-        return paint_survival(ax, table, list(map(self.label, cases)), modes, uses)
-
-    def _survival_by_mode(self, case: Hypothesis, uses: int) -> np.ndarray:
-        weights = (np.abs(self._comb_vectors(case, uses)) ** 2).sum(axis=1)
-        by_slot = weights.reshape((self.output_modes, self.modes) * uses)
-        return by_slot.sum(axis=tuple(range(0, 2 * uses, 2)))[(range(self.modes),) * uses]
-
-    @abstractmethod
     def _summary(self) -> str:
         """A phrase for titles, such as "1 absorber in 4 paths"."""
+        return f"{self.num_hypotheses} processes on {self.modes} modes"
 
     def _table(self) -> Table:
         shown = list(zip(self.hypotheses[:_ROWS_SHOWN], self.priors, strict=False))
         rows = [(self.label(hypothesis), number(prior)) for hypothesis, prior in shown]
-        notes = [f"The first {len(rows)} are shown."] * (self.num_hypotheses > len(rows))
+        notes = first_shown(len(rows), self.num_hypotheses)
         return Table(f"Device: {self._summary()}", ("hypothesis", "prior"), rows, notes)
 
     def __repr__(self) -> str:
         return f"<Device: {self._summary()}>"
+
+
+def check_device(device: object, caller: str) -> None:
+    """Refuse what is no device, and a user's own kind of device that is not physical."""
+    if not isinstance(device, Device):
+        raise ValueError(f"{caller} takes a Device, such as Device.multipath(paths=3).")
+    if type(device).__module__.startswith(str(__package__)):
+        return  # ours are checked as they are built
+    checked_priors(device.priors, device.num_hypotheses)
+    if device.reference_rail and not device._cases_are_paths:
+        raise ValueError("A device with a rail names each hypothesis by its paths, such as (0, 2).")
+    for case in device._cases():
+        name, operators = subject("Kraus set", case), device.kraus(case)
+        if getattr(operators, "shape", ())[1:] != (device.output_modes, device.modes):
+            raise ValueError(f"{name} must be an array of the shape (count, output modes, modes).")
+        checked_kraus(name, operators)

@@ -7,7 +7,6 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Table
-from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.devices.kraus import KrausDevice
 from qiskit_ifloc.model.hypotheses import checked_names
 
@@ -33,13 +32,6 @@ class CalibratedDevice(KrausDevice, kind="calibrated"):
     def standard_errors(self, hypothesis: Any) -> np.ndarray:
         """Return the statistical error of each complex entry of ``kraus(hypothesis)[0]``."""
         return self._errors[self._cases().index(self.resolve(hypothesis))]
-
-    def _saved(self) -> dict[str, Any]:
-        return {"errors": self._errors, "path_names": self.path_names, **super()._saved()}
-
-    @classmethod
-    def _restored(cls, saved: dict[str, Any], *more: Any) -> Device:
-        return super()._restored(saved, saved["errors"], saved["path_names"])
 
     def _table(self) -> Table:
         rows = []

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.devices.labelled import LabelledDevice
 from qiskit_ifloc.model.devices.measured import MAX_SLOTS
 from qiskit_ifloc.model.devices.physical import comb_survival, positive_part
@@ -54,23 +53,8 @@ class CombDevice(LabelledDevice, kind="comb"):
             )
         return self._process(hypothesis)
 
-    def _comb_vectors(self, hypothesis: Hypothesis, uses: int) -> np.ndarray:
-        return positive_part(self._comb(hypothesis, uses))[0]
-
-    @property
-    def _slots(self) -> int:
-        return self.slots
-
-    @property
-    def _empty_survival(self) -> float:
-        return 1.0
-
-    def _saved(self) -> dict[str, Any]:
-        return {"slots": self.slots, "dimensions": self.dimensions, **super()._saved()}
-
-    @classmethod
-    def _restored(cls, saved: dict[str, Any], *more: Any) -> Device:
-        return super()._restored(saved, saved["slots"], tuple(saved["dimensions"]))
+    def _comb_vectors(self, hypothesis: Hypothesis, uses: int | None = None) -> np.ndarray:
+        return positive_part(self._comb(hypothesis, uses or self.slots))[0]
 
     def _summary(self) -> str:
         return f"{self.num_hypotheses} combs with {self.slots} slots on {self.modes} modes"

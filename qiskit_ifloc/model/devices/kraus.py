@@ -1,14 +1,15 @@
 """A device given by the Kraus operators of each hypothesis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from qiskit_ifloc import _checks
-from qiskit_ifloc.model.devices.labelled import LabelledDevice
-from qiskit_ifloc.model.devices.physical import kraus_set, survival
-from qiskit_ifloc.model.hypotheses import Hypothesis, labelled, subject
+from qiskit_ifloc.model.devices.base import Device
+from qiskit_ifloc.model.devices.labelled import LabelledDevice, pattern_fields
+from qiskit_ifloc.model.devices.physical import checked_kraus, kraus_set
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, labelled, subject
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,13 +17,7 @@ class KrausDevice(LabelledDevice, kind="kraus"):
     """See :meth:`Device.from_kraus`. Each process has the shape (count, output modes, modes)."""
 
     def _checked(self, label: Hypothesis, value: Any) -> np.ndarray:
-        operators = kraus_set(subject("Kraus set", label), value)
-        if (most := survival(operators)) > 1 + _checks.TOLERANCE:
-            raise ValueError(
-                f"{subject('Kraus set', label)} is not trace-nonincreasing: the sum of K†K has the "
-                f"eigenvalue {most:.9g}, so scale it down."
-            )
-        return operators
+        return checked_kraus(subject("Kraus set", label), value)
 
     def __post_init__(self) -> None:
         shapes = {
@@ -44,5 +39,11 @@ class KrausDevice(LabelledDevice, kind="kraus"):
     def kraus(self, hypothesis: Hypothesis) -> np.ndarray:
         return self._process(hypothesis)
 
-    def _summary(self) -> str:
-        return f"{self.num_hypotheses} processes on {self.modes} modes"
+
+def as_kraus_device(
+    device: Device, change: Callable[[np.ndarray], np.ndarray] = np.asarray
+) -> KrausDevice:
+    """Return a device by its Kraus operators, after a change to those of each case."""
+    sets = {case: change(device.kraus(case)) for case in device._cases()}
+    empty = sets.pop(EMPTY, None)
+    return KrausDevice(sets, empty, device.priors, **pattern_fields(device))

@@ -18,7 +18,7 @@ class LabelledDevice(Device):
 
     processes: Any
     empty: Any
-    _weights: Any
+    _priors: Any = None
     decoys: Any = field(default=(), kw_only=True)
     _paths: Any = field(default=None, kw_only=True)
     """The number of paths, if the labels are a list of patterns."""
@@ -32,14 +32,16 @@ class LabelledDevice(Device):
         self._settle(processes=checked, empty=empty)
         modes = self._dimensions()[1]
         self._settle(
-            decoys=tuple(map(self.resolve, self.decoys)),
+            decoys=tuple(map(canonical, self.decoys)),
             _paths=self._paths if self._paths in (modes, modes - 1) else None,
         )
+        if not set(self.decoys) <= checked.keys():
+            raise ValueError("Each decoy needs a process: give one for it.")
         is_listed = self._paths or self.decoys
         geometry = (self._paths or modes, None) if is_listed else _geometry(self.hypotheses, modes)
         paths, absorbers = geometry
         self._settle(paths=paths, absorbers=absorbers, reference_rail=paths < modes)
-        self._settle(_weights=self._checked_priors())
+        self._settle(_priors=self._checked_priors())
 
     def __eq__(self, other: object) -> bool:
         # Mappings compare equal in any order, but the priors follow the order.
@@ -67,32 +69,18 @@ class LabelledDevice(Device):
         return tuple(label for label in self.processes if label not in self.decoys)
 
     @property
-    def _of_paths(self) -> bool:
+    def _cases_are_paths(self) -> bool:
         return self.absorbers is not None or self._paths is not None
-
-    def _saved(self) -> dict[str, Any]:
-        processes = [[label, process] for label, process in self.processes.items()]
-        listed = {"decoys": self.decoys, "paths": self._paths} if self._paths or self.decoys else {}
-        return {"priors": self._weights, "processes": processes, "empty": self.empty, **listed}
-
-    @classmethod
-    def _restored(cls, saved: dict[str, Any], *more: Any) -> Device:
-        processes = {canonical(label): process for label, process in saved["processes"]}
-        listed = {"decoys": saved.get("decoys", ()), "_paths": saved.get("paths")}
-        return cls(processes, saved["empty"], saved["priors"], *more, **listed)
 
     def _process(self, hypothesis: Hypothesis) -> np.ndarray:
         label = self.resolve(hypothesis)
         return self.empty if label == EMPTY else self.processes[label]
 
-    def resolve(self, hypothesis: Any) -> Hypothesis:
-        label = canonical(hypothesis)
-        if label == EMPTY and not self.has_empty:
-            raise ValueError("This device has no empty case: build it with empty= to have one.")
-        if label != EMPTY and label not in self.processes:
-            known = ", ".join(map(repr, self.hypotheses[:8]))
-            raise ValueError(f"{hypothesis!r} is no hypothesis of this device: use one of {known}.")
-        return label
+
+def pattern_fields(device: Device) -> dict[str, Any]:
+    """Return what a labelled copy of a device must be told, since its labels do not show it."""
+    is_listed = device._cases_are_paths and device.absorbers is None
+    return {"decoys": device.decoys, "_paths": device.paths if is_listed else None}
 
 
 def _geometry(labels: tuple[Hypothesis, ...], modes: int) -> tuple[int, int | None]:

@@ -2,16 +2,15 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc._display import Table, counted, number
+from qiskit_ifloc._display import Table, counted, first_shown, listed, number
 from qiskit_ifloc.model.devices.base import Device
-from qiskit_ifloc.model.devices.structure import Masks, Symmetry
 from qiskit_ifloc.model.hypotheses import (
     EMPTY,
     MAX_LISTED,
@@ -34,15 +33,15 @@ class PathDevice(Device, kind="multipath"):
     """
 
     paths: int
-    absorbers: int
-    reference_rail: bool
+    absorbers: int = field()
+    reference_rail: bool = field()
     transmissivity: Any
     absorber_amplitude: Any
     phase: Any
     rail_transmissivity: float
     rail_phase: float
-    path_names: Any = field(compare=False)
-    _weights: Any
+    path_names: tuple[str, ...] | None = field(compare=False)
+    _priors: Any = None
 
     def __post_init__(self) -> None:
         try:
@@ -50,10 +49,10 @@ class PathDevice(Device, kind="multipath"):
             self._settle(absorbers=_checks.integer("absorbers", self.absorbers, 1, paths - 1))
         except ValueError as error:
             is_full = _checks.is_whole(self.paths) and 0 < self.paths == self.absorbers
-            hint = " To occupy every path, use Device.from_patterns." * is_full
+            hint = " To occupy every path, use Device.from_patterns." if is_full else ""
             raise ValueError(f"{error}{hint}") from None
         self._settle_optics(paths)
-        self._settle(_weights=self._checked_priors())
+        self._settle(_priors=self._checked_priors())
 
     def _settle_optics(self, paths: int) -> None:
         if paths > MAX_PATHS:
@@ -110,7 +109,7 @@ class PathDevice(Device, kind="multipath"):
     def is_symmetric(self) -> bool:
         """Whether every permutation of the paths leaves the device as it is."""
         per_path = (self.transmissivity, self.absorber_amplitude, self.phase)
-        return self._weights is None and all(values.ndim == 0 for values in per_path)
+        return self._priors is None and all(values.ndim == 0 for values in per_path)
 
     @cached_property
     def propagation(self) -> np.ndarray:
@@ -161,61 +160,15 @@ class PathDevice(Device, kind="multipath"):
         survivors = states * (mask * self.propagation)[:, np.newaxis, np.newaxis]
         return survivors, absorbed, arriving @ (1 - passed)
 
-    @property
-    def _masks(self) -> Masks:
-        return Masks(self.propagation, self.absorption, self.absorber_amplitude)
+    def _absorption_effect(self, hypothesis: Hypothesis) -> np.ndarray:
+        kept = np.abs(self.absorption(hypothesis)) ** 2
+        return np.abs(self.propagation) ** 2 * (1 - kept).clip(0)
+
+    _cases_are_paths = True
 
     @property
-    def _symmetry(self) -> Symmetry | None:
-        if not self.is_symmetric:
-            return None
-        rail = self.rail_transmissivity if self.reference_rail else None
-        passed, lead = float(self.transmissivity), self.rail_phase - float(self.phase)
-        return Symmetry(self.paths, self.absorbers, passed, self.absorber_amplitude, rail, lead)
-
-    @property
-    def _empty_survival(self) -> float:
-        rail = self.rail_transmissivity * self.reference_rail
-        return float(max(self.transmissivity.max(), rail))
-
-    @property
-    def _adjustable(self) -> tuple[str, ...]:
-        return "paths", "absorbers", "transmissivity", "opacity"
-
-    def _adjusted(self, parameter: str, value: Any) -> Device:
-        if parameter != "opacity":
-            return replace(self, **{parameter: value})
-        leak = np.sqrt(1 - _checks.probability("opacity", value))
-        return replace(
-            self, absorber_amplitude=leak * np.exp(1j * np.angle(self.absorber_amplitude))
-        )
-
-    def _optics(self, priors_are_kept: bool = False) -> dict[str, Any]:
-        if self._weights is not None and not priors_are_kept:
-            raise ValueError("The patterns have their own priors: give the optics without any.")
-        names = (each.name for each in fields(PathDevice))
-        return {
-            name: getattr(self, name) for name in names if name not in ("absorbers", "_weights")
-        }
-
-    def _degraded(self, loss: float, leakage: float) -> Device:
-        amplitude = self.absorber_amplitude
-        return replace(
-            self,
-            transmissivity=self.transmissivity * (1 - loss),
-            rail_transmissivity=self.rail_transmissivity * (1 - loss * self.reference_rail),
-            absorber_amplitude=amplitude + (1 - amplitude) * math.sqrt(leakage),
-        )
-
-    def _with_rail(self, lossless_rail: bool) -> Device:
-        return replace(self, reference_rail=lossless_rail, rail_transmissivity=1.0, rail_phase=0.0)
-
-    def _saved(self) -> dict[str, Any]:
-        return {_key(each.name): getattr(self, each.name) for each in fields(self)}
-
-    @classmethod
-    def _restored(cls, saved: dict[str, Any]) -> Device:
-        return cls(**{each.name: saved[_key(each.name)] for each in fields(cls)})
+    def _largest_prior(self) -> float:
+        return 1 / self.num_hypotheses if self._priors is None else super()._largest_prior
 
     def _contents(self) -> str:
         return counted(self.absorbers, "absorber")
@@ -243,19 +196,15 @@ class PathDevice(Device, kind="multipath"):
             [self._path_name(path), number(passed), number(phase), _complex_text(amplitude)]
             for path, (passed, phase, amplitude) in enumerate(zip(*columns, strict=True))
         ]
-        notes = [f"The first {len(rows)} paths are shown."] * (self.paths > len(rows))
+        notes = first_shown(len(rows), self.paths, "paths")
         if self.reference_rail:
             rows.append(["rail", number(self.rail_transmissivity), number(self.rail_phase), "-"])
-        if self._weights is not None and self.absorbers:
-            shown = zip(self.hypotheses[:_PATHS_SHOWN], self._weights, strict=False)
-            listed = ", ".join(f"{self.label(name)}: {prior:.4g}" for name, prior in shown)
-            notes.append(f"Priors: {listed}{', ...' * (self.num_hypotheses > _PATHS_SHOWN)}")
+        if self._priors is not None and self.absorbers:
+            pairs = zip(self.hypotheses[: _PATHS_SHOWN + 1], self._priors, strict=False)
+            priors = [f"{self.label(name)}: {prior:.4g}" for name, prior in pairs]
+            notes.append(f"Priors: {listed(priors, _PATHS_SHOWN)}")
         header = ("path", "transmissivity", "phase", "absorber amplitude")
         return Table(f"Device: {self._summary()}", header, rows, notes)
-
-
-def _key(name: str) -> str:
-    return "priors" if name == "_weights" else name
 
 
 def _complex_text(value: Any) -> str:

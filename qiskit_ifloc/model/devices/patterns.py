@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc._display import Table, counted, number
+from qiskit_ifloc._display import Table, counted, first_shown, number
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.devices.multipath import PathDevice
 from qiskit_ifloc.model.hypotheses import EMPTY, MAX_LISTED, Hypothesis, canonical
@@ -48,7 +48,7 @@ class PatternDevice(PathDevice, kind="patterns"):
         )
         _check_distinct("pattern", self._cases())
         _check_distinct("name", (name for name, _ in self.names))
-        self._settle(_weights=self._checked_priors())
+        self._settle(_priors=self._checked_priors())
 
     def _plainest(self) -> Device:
         """Return the device of k absorbers, which is faster to solve, if this is one."""
@@ -57,8 +57,7 @@ class PatternDevice(PathDevice, kind="patterns"):
         is_all = 1 < len(self.patterns) == math.comb(self.paths, size)
         if self.decoys or self.names or not is_all or self.patterns != tuple(subsets):
             return self
-        optics = {each.name: getattr(self, each.name) for each in fields(PathDevice)}
-        return PathDevice(**{**optics, "absorbers": size})
+        return PathDevice(absorbers=size, _priors=self._priors, **optics_of(self, True))
 
     @property
     def hypotheses(self) -> tuple[Hypothesis, ...]:
@@ -71,14 +70,6 @@ class PatternDevice(PathDevice, kind="patterns"):
     @property
     def is_symmetric(self) -> bool:
         return False
-
-    @property
-    def _of_paths(self) -> bool:
-        return True
-
-    @property
-    def _adjustable(self) -> tuple[str, ...]:
-        return "transmissivity", "opacity"
 
     @cached_property
     def _known(self) -> dict[Any, Any]:
@@ -103,7 +94,7 @@ class PatternDevice(PathDevice, kind="patterns"):
         return self._labels.get(hypothesis) or super().label(hypothesis)
 
     def _contents(self) -> str:
-        decoys = f" and {counted(len(self.decoys), 'decoy')}" * bool(self.decoys)
+        decoys = f" and {counted(len(self.decoys), 'decoy')}" if self.decoys else ""
         return counted(len(self.patterns), "pattern") + decoys
 
     def _tables(self) -> list[Table]:
@@ -112,8 +103,20 @@ class PatternDevice(PathDevice, kind="patterns"):
             (self.label(case), PathDevice.label(self, case), prior)
             for case, prior in zip(self._cases()[:_SHOWN], priors, strict=False)
         ]
-        notes = [f"The first {len(rows)} are shown."] * (len(priors) > len(rows))
+        notes = first_shown(len(rows), len(priors))
         return [self._table(), Table("Patterns", ("name", "occupied", "prior"), rows, notes)]
+
+
+def optics_of(device: Device, priors_are_kept: bool = False) -> dict[str, Any]:
+    """Return the keywords with which ``from_patterns`` puts other patterns into the same paths."""
+    if not isinstance(device, PathDevice):
+        raise ValueError(
+            "Patterns need optics that are described path by path: give a sheet, not matrices."
+        )
+    if device._priors is not None and not priors_are_kept:
+        raise ValueError("The patterns have their own priors: give the optics without any.")
+    names = (each.name for each in fields(PathDevice))
+    return {name: getattr(device, name) for name in names if name not in ("absorbers", "_priors")}
 
 
 def _listed(

@@ -13,6 +13,17 @@ def kraus_set(name: str, value: Any) -> np.ndarray:
     return operators.reshape(-1, *operators.shape[-2:])
 
 
+def checked_kraus(name: str, value: object) -> np.ndarray:
+    """Like :func:`kraus_set`, for operators that must let no photon survive more than surely."""
+    operators = kraus_set(name, value)
+    if (most := survival(operators)) > 1 + _checks.TOLERANCE:
+        raise ValueError(
+            f"{name} is not trace-nonincreasing: the sum of K†K has the eigenvalue {most:.9g}, so "
+            "scale it down."
+        )
+    return operators
+
+
 def survival(operators: np.ndarray) -> float:
     """Return the largest eigenvalue of ΣK†K."""
     norm = float(np.linalg.norm(operators.reshape(-1, operators.shape[2]), 2))

@@ -138,7 +138,7 @@ def cones(basis: np.ndarray, modes: int, outputs: int | None) -> list[Cone]:
 
 def damage_effects(device: Device) -> np.ndarray:
     """Return the effect of an absorption under each hypothesis, times its prior."""
-    effects = np.array([device._damage(case) for case in device.hypotheses])
+    effects = np.array([device._absorption_effect(case) for case in device.hypotheses])
     return real_if_possible((device.priors * effects.T).T)
 
 

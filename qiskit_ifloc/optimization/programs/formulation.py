@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices import CombDevice, PathDevice, symmetry_of
 from qiskit_ifloc.model.devices.physical import survival
 from qiskit_ifloc.optimization.programs.branches import (
     Branches,
@@ -64,10 +65,10 @@ def formulate(
 ) -> Formulation:
     """Build a program, or refuse it if it is too large."""
     if method == "auto":
-        general = "branch" if device._slots is None else "choi"
+        general = "choi" if isinstance(device, CombDevice) else "branch"
         is_suited = reducible(device) and goal.relevance is None and not _alternates(device)
         method = "symmetric" if is_suited else general
-    if goal.epsilon and goal.epsilon >= len(device._silent) * device._empty_survival**uses:
+    if goal.epsilon and goal.epsilon >= _most_false_reports(device, uses):
         goal = goal._replace(epsilon=None)  # it cannot bind, and would dwarf a tiny objective
     if method == "symmetric":
         return _symmetric(device, uses, goal)
@@ -76,7 +77,7 @@ def formulate(
     cases = device.num_hypotheses + len(device.decoys)
     if max(device.modes, cases) > _MAX_HYPOTHESES:
         refuse("a report for each hypothesis, on all the paths", f"{_MAX_HYPOTHESES:,} of either")
-    if device._masks:
+    if isinstance(device, PathDevice):
         span = device.paths if device.absorbers else 1
         checked_size(Shape(device.modes, [1] * (cases + 1), span, True, False), uses)
     entries = kraus_entries(device, goal, truncate)
@@ -87,12 +88,23 @@ def formulate(
     return replace(branch_formulation(device, entries, uses, goal, spans), size=size)
 
 
+def _most_false_reports(device: Device, uses: int) -> float:
+    """Bound them by the light that the empty device and the decoys pass."""
+    cases, passed = device._false_report_cases, 1.0
+    if isinstance(device, PathDevice):
+        rail = device.rail_transmissivity if device.reference_rail else 0.0
+        passed = max(float(device.transmissivity.max()), rail)
+    elif not isinstance(device, CombDevice):
+        passed = max(survival(device.kraus(case)) for case in cases)
+    return len(cases) * passed**uses
+
+
 def _alternates(device: Device) -> bool:
     """Whether each use empties every other level, as a sign on half of all the modes does.
 
     The symmetric program then has no interior, so the branch program serves while it is small.
     """
-    alike = device._symmetry
+    alike = symmetry_of(device)
     is_half = alike is not None and 2 * alike.absorbers == device.modes == alike.paths <= 6
     return is_half and alike is not None and abs(alike.absorber_amplitude + 1) < 1e-9
 
@@ -166,7 +178,7 @@ def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
 def _damaged_slots(
     device: Device, stages: list[list[Cone]], final: list[np.ndarray]
 ) -> list[list[Cone]]:
-    if device._slots is None:
+    if not isinstance(device, CombDevice):
         effects, cases = damage_effects(device), device.hypotheses
         held = (
             [real_if_possible(device._comb_vectors(h, n)) for h in cases]

@@ -12,7 +12,7 @@ v = (√(k − i), √(d − k − i)) / √(d − 2i).
 import numpy as np
 
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.devices.structure import Symmetry
+from qiskit_ifloc.model.devices import Symmetry, symmetry_of
 from qiskit_ifloc.optimization.programs.chain import (
     Chain,
     Cone,
@@ -26,7 +26,7 @@ from qiskit_ifloc.optimization.programs.goal import Goal
 
 def reducible(device: Device) -> Symmetry | None:
     """Return the device's symmetry, if it has one and its absorbers have any effect."""
-    alike = device._symmetry
+    alike = symmetry_of(device)
     return alike if alike and alike.transmissivity > 0 and alike.absorber_amplitude != 1 else None
 
 

@@ -12,7 +12,11 @@ from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.formulation import Formulation, formulate
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.dense import dense_qubits, merit, recover, score
-from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
+from qiskit_ifloc.optimization.recovery.layered import (
+    layered_angles,
+    layered_rates,
+    one_absorber_symmetry,
+)
 from qiskit_ifloc.optimization.recovery.lifting import strategy_entries, symmetric_strategy
 from qiskit_ifloc.optimization.solving.bracketing import Attempt
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
@@ -112,7 +116,7 @@ def _qubits_where_dense_is_shorter(device: Device, angles: Angles) -> int:
         return 5  # the widest isometry that is fitted
     if device.paths.bit_count() > 1:
         # Loss is one gate on the layer qubit, but a whole mask in a dense strategy.
-        lossless = getattr(device._symmetry, "transmissivity", 1) == 1
+        lossless = one_absorber_symmetry(device).transmissivity == 1
         return 3 if angles.uses == 1 or lossless else 0
     return 2 if angles.bright.ndim > 1 and len(angles.layers) == 2 else 0
 

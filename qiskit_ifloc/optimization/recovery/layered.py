@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_ifloc.model import Angles, Device
-from qiskit_ifloc.model.devices.structure import Symmetry
+from qiskit_ifloc.model.devices import Symmetry, symmetry_of
 from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.programs.symmetric import Levels
@@ -48,7 +48,7 @@ def layered_angles(
 
     ``bounds`` are the value that is enough, and the value past which polishing is not worth it.
     """
-    alike, levels, uses = _symmetry(device), Levels(device), len(solution.cones)
+    alike, levels, uses = one_absorber_symmetry(device), Levels(device), len(solution.cones)
     least, aim = bounds
     tried: list[_Tried] = []
     for layers in _layerings(alike, goal):
@@ -83,7 +83,7 @@ def _improved(model: Reduced, mixes: Mixes, price: float, least: float, aim: flo
 
 def layered_rates(device: Device, angles: Angles) -> tuple[float, float, float]:
     """Return the exact success, false reports and damage of the optimizer's angles, at any size."""
-    alike = _symmetry(device)
+    alike = one_absorber_symmetry(device)
     model = Reduced(alike, angles.uses, Goal(), angles.layers, alike.rail_lead)
     mixes = angles._mixes()
     if any(
@@ -93,8 +93,9 @@ def layered_rates(device: Device, angles: Angles) -> tuple[float, float, float]:
     return model.rates(mixes)
 
 
-def _symmetry(device: Device) -> Symmetry:
-    alike = device._symmetry
+def one_absorber_symmetry(device: Device) -> Symmetry:
+    """Return the symmetry of a device that has a layered optimum."""
+    alike = symmetry_of(device)
     if alike is None or alike.absorbers != 1:
         raise ValueError("Only one absorber among identical paths has a layered optimum.")
     return alike
@@ -128,7 +129,7 @@ def _then_idle_starts(
     strategy started at many times, which two layers cannot follow. Bisection finds that number.
     """
     yield from first
-    alike, (low, high) = _symmetry(device), (0, uses)
+    alike, (low, high) = one_absorber_symmetry(device), (0, uses)
     park, stay = np.array([[0.0, -1], [1, 0]]), np.eye(2)
     while high - low > 1 + uses // 64:
         fewer = (low + high) // 2

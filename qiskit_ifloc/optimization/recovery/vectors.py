@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import brentq
 
-from qiskit_ifloc.model.devices.structure import Symmetry
+from qiskit_ifloc.model.devices import Symmetry
 from qiskit_ifloc.optimization.programs.chain import real_if_possible
 from qiskit_ifloc.optimization.programs.goal import Goal
 

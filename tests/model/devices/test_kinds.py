@@ -1,3 +1,5 @@
+"""Kinds of device that are written outside the package, with public names alone."""
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,41 +9,60 @@ import qiskit_ifloc as ifl
 from qiskit_ifloc.model.devices.base import KINDS
 
 
-@pytest.fixture
-def filters():
-    @dataclass(frozen=True, eq=False, repr=False)
-    class Filter(ifl.Device, kind="filter"):
-        """A grey filter in one of two paths."""
+class Filter(ifl.Device):
+    """A grey filter in one of two paths."""
 
-        passed: float
-        paths, absorbers, reference_rail, _weights = 2, 1, False, None
-        hypotheses = ((0,), (1,))
+    paths, absorbers, hypotheses = 2, 1, ((0,), (1,))
 
-        def resolve(self, hypothesis):
-            return tuple(hypothesis)
+    def __init__(self, passed):
+        self.passed = passed
 
-        def kraus(self, hypothesis):
-            return np.diag([self.passed if path in hypothesis else 1 for path in (0, 1)])[None]
-
-        def _summary(self):
-            return "a filter"
-
-        def _saved(self):
-            return {"passed": self.passed}
-
-        @classmethod
-        def _restored(cls, saved):
-            return cls(saved["passed"])
-
-    yield Filter
-    del KINDS["filter"]
+    def kraus(self, hypothesis):
+        return np.array([np.diag([self.passed if path in hypothesis else 1 for path in (0, 1)])])
 
 
-def test_a_new_kind_of_device_needs_no_change_elsewhere(filters, tmp_path):
-    device, twin = filters(0.3), ifl.Device.multipath(2, absorber_amplitude=0.3)
+def test_a_new_kind_of_device_works_everywhere(tmp_path):
+    device, twin = Filter(0.3), ifl.Device.multipath(2, absorber_amplitude=0.3)
     best = ifl.optimize(device, 2)
     assert best.lower == pytest.approx(ifl.optimize(twin, 2).lower, abs=1e-7)
-    result = ifl.run(best.strategy, device, noise_model=ifl.noise.propagation_loss(0.1), seed=1)
-    assert result.agrees
-    ifl.save(result, tmp_path / "result.json")
-    assert ifl.load(tmp_path / "result.json").device == device
+    noise = ifl.noise.propagation_loss(0.1)
+    first, second = (ifl.run(best.strategy, device, None, noise, seed=seed) for seed in (1, 2))
+    assert (first + second).agrees and "2 processes on 2 modes" in str(device)
+    ours, theirs = (ifl.studies.compare(each, 2, shots=0).entries for each in (device, twin))
+    assert [each.analytic for each in ours] == pytest.approx([each.analytic for each in theirs])
+    assert ifl.plotting.plot_device(device).images[0].get_array()[0, 0] == pytest.approx(0.09)
+    ifl.save(best, tmp_path / "best.json")
+    loaded = ifl.load(tmp_path / "best.json")
+    assert loaded.recheck() and np.array_equal(loaded.device.kraus((1,)), device.kraus((1,)))
+
+
+def test_its_own_priors_count():
+    class Lopsided(Filter):
+        priors = np.array([0.9, 0.1])
+
+    device = Lopsided(0)
+    result = ifl.run(ifl.optimize(device, 1, 0.1).strategy, device, seed=1)
+    assert result.verdict.floor == pytest.approx(0.9 * result.false_report.value)
+
+
+def test_a_dataclass_with_a_name_comes_back_from_a_file_as_itself(tmp_path):
+    @dataclass(frozen=True)
+    class Named(Filter, kind="filter"):
+        passed: float
+
+    ifl.save(Named(0.3), tmp_path / "device.json")
+    assert ifl.load(tmp_path / "device.json") == Named(0.3)
+    del KINDS["filter"]
+    with pytest.raises(ValueError, match="define it first"):
+        ifl.load(tmp_path / "device.json")
+
+
+def test_operators_that_cannot_be_are_refused():
+    class Flat(Filter):
+        def kraus(self, hypothesis):
+            return np.eye(2)
+
+    with pytest.raises(ValueError, match="not trace-nonincreasing"):
+        ifl.optimize(Filter(1.1), 1)
+    with pytest.raises(ValueError, match="count, output modes, modes"):
+        ifl.evaluate(ifl.protocols.multiport(Filter(0)), Flat(0))

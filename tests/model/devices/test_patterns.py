@@ -8,6 +8,8 @@ import pytest
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device
 from qiskit_ifloc.model import Detect, Encounter, Multiport
+from qiskit_ifloc.model.devices.kraus import as_kraus_device
+from qiskit_ifloc.studies.device_variants import with_rail
 from tests.support import circuit_table, fake, random_wiring
 
 MIXED = Device.from_patterns(
@@ -102,11 +104,11 @@ def test_a_calibration_keeps_the_decoys_and_the_rail(tmp_path):
     measured = ifl.execution.calibrate(BOTH, shots=2000, seed=1)
     ifl.save(measured, tmp_path / "measured.json")
     loaded = ifl.load(tmp_path / "measured.json")
-    for device in (loaded, loaded._degraded(0.01, 0)):
+    for device in (loaded, as_kraus_device(loaded)):
         assert (device.hypotheses, device.decoys) == (BOTH.hypotheses, BOTH.decoys)
         exact = ifl.evaluate(ifl.protocols.cascade(device), device)
         assert exact.success == pytest.approx(1 / 16, abs=0.01)
-    rival = loaded._with_rail(False)
+    rival = with_rail(loaded, False)
     assert (rival.modes, rival.decoys) == (2, BOTH.decoys)
 
 

@@ -58,7 +58,7 @@ def test_every_kind_of_device_gets_optimal_angles(paths, uses, t, tau, rail, pha
     best = ifl.optimize(device, uses, goal[0], false_report_cost=goal[1])
     assert best.recheck()
     # Unequal priors make the evaluator follow every hypothesis, and change no rate here.
-    twin = Device.multipath(**{**device._saved(), "priors": np.arange(paths) / sum(range(paths))})
+    twin = replace(device, _priors=np.arange(paths) / sum(range(paths)))
     exact = ifl.evaluate(layered(best), twin)
     assert 0 <= best.upper - (exact.success - goal[1] * exact.false_report) + 1e-12 < 1e-7
     assert best.epsilon is None or exact.false_report <= best.epsilon + 1e-20

@@ -91,7 +91,7 @@ def resources(strategy: Strategy, device: Device) -> tuple[int, int]:
 def _encodings(strategy: Strategy, device: Device) -> list[str]:
     """One-hot is worth trying only while it is small and needs no dense operator."""
     dense = strategy.memory > 1 or any(isinstance(s, Isometry | Measure) for s in strategy.steps)
-    suits = not dense and device._of_paths and device.modes <= _MAX_ONE_HOT_MODES
+    suits = not dense and device._cases_are_paths and device.modes <= _MAX_ONE_HOT_MODES
     return ["binary", "one_hot"] if suits else ["binary"]
 
 

@@ -93,7 +93,7 @@ class Measured(Result):
         counted = set(self.hypotheses)
         likely = (case for case, prior in self._priors.items() if prior)
         return [c for c in likely if c not in counted], [
-            c for c in self.device._silent if c not in counted
+            c for c in self.device._false_report_cases if c not in counted
         ]
 
     @cached_property
