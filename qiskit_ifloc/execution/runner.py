@@ -7,7 +7,7 @@ from qiskit.providers import BackendV2
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc.execution.calibration.calibrate import fit_job
-from qiskit_ifloc.execution.hardware.jobs.collecting import check_job_file, collect, execute
+from qiskit_ifloc.execution.hardware.jobs.submission import check_job_file, collect, execute
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.hardware.plan import Plan, make_plan
 from qiskit_ifloc.execution.noise import Noise

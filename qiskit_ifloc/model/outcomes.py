@@ -24,7 +24,8 @@ class Outcome(Enum):
 SHARES = ("success", "wrong", *(outcome.value for outcome in Outcome))
 """The rates that add up to 1 when an absorber is present."""
 
-RATIOS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+Ratio = tuple[tuple[str, ...], tuple[str, ...]]
+RATIOS: dict[str, Ratio] = {
     **{share: ((share,), SHARES) for share in SHARES},
     "detection_efficiency": (("success", "wrong"), ("success", "wrong", "absorbed")),
     "localization_efficiency": (("success",), ("success", "wrong", "absorbed")),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_ifloc.optics.givens import ZERO, Network
+from qiskit_ifloc._linalg import ZERO, Network
 
 
 class Element(NamedTuple):

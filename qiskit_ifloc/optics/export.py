@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_ifloc._linalg import ZERO
 from qiskit_ifloc.execution.results.laboratory.batches import column_name
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.optics.elements import Element, operators_on
-from qiskit_ifloc.optics.givens import ZERO
 
 Part = tuple[Sequence[int], Any]
 """Some modes, and the component that acts on them."""

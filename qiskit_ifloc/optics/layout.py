@@ -11,10 +11,11 @@ from itertools import groupby
 import numpy as np
 
 from qiskit_ifloc import model
+from qiskit_ifloc._linalg import ZERO, Network, decomposed
 from qiskit_ifloc.model import Strategy
 from qiskit_ifloc.model.steps import Shape
 from qiskit_ifloc.optics.elements import Bench, Element, act
-from qiskit_ifloc.optics.givens import ZERO, Network, decomposed, dilated, factors
+from qiskit_ifloc.optics.isometries import dilated, factors
 
 Place = tuple[int, int]
 
@@ -113,17 +114,12 @@ class _Branch:
 
     def _measure(self, step: model.Measure, places: list[Place]) -> None:
         lit = [column for column, place in enumerate(places) if place in self.places]
-        rows = defaultdict(list)
-        for report, vector in zip(step.reports, step.vectors[:, lit].conj(), strict=True):
-            rows[report].append(vector)
-        rows.pop(None, None)
-        if not rows or not lit:
+        if not lit or set(step.reports) == {None}:
             return
-        isometry, owners = dilated([np.array(each) for each in rows.values()])
+        isometry, owners = dilated(step, np.eye(len(places))[:, lit])
         self.apply(isometry, [places[n] for n in lit], [(row, 0) for row in range(len(isometry))])
-        reports = list(rows)
         for place in self.lit(range(len(owners)), [0]):
-            self.detect(place, reports[owners[place[0]]])
+            self.detect(place, owners[place[0]])
 
     def hide(self, step: model.LayeredEncounter, sign: int) -> None:
         """Hiding is a phase plate on each port, between an inverse multiport and a multiport."""

@@ -77,7 +77,9 @@ def dilate(
     Returns the gate, on the packed path and the qubits above it, and the outcome of each value of
     the whole path register and those qubits.
     """
-    rows, outcomes = _rank_one_rows(step, support)
+    rows, reports = step._rank_one_rows(support, _NEGLIGIBLE)
+    outcomes: list[Hypothesis | Outcome] = list(reports)
+    outcomes += [Outcome.BRIGHT] * (len(rows) - len(reports))
     width, codes = encoding._packing()
     total = check_dense(max(width + qubits_for(len(support) // modes), qubits_for(len(rows))))
     places, labels = _arrange(outcomes, total)
@@ -91,27 +93,6 @@ def dilate(
         for value, label in enumerate(labels)
     }
     return gate, readings
-
-
-def _rank_one_rows(
-    step: Measure, support: np.ndarray
-) -> tuple[np.ndarray, list[Hypothesis | Outcome]]:
-    """Return the fewest bras that make up the POVM, with the outcome of each."""
-    bras = step.vectors.conj() @ support
-    bras = bras if bras.imag.any() else bras.real
-    groups: dict[Any, list[int]] = {}
-    for index, report in enumerate(step.reports):
-        groups.setdefault(report, []).append(index)
-    groups.pop(None, None)
-    blocks: dict[Hypothesis | Outcome, np.ndarray] = {}
-    for report, indices in groups.items():
-        _, sizes, basis = np.linalg.svd(bras[indices], full_matrices=False)
-        blocks[report] = (sizes[:, np.newaxis] * basis)[sizes**2 > _NEGLIGIBLE]
-    reporting = np.vstack([bras[:0], *blocks.values()])
-    weights, basis = np.linalg.eigh(np.eye(support.shape[1]) - reporting.conj().T @ reporting)
-    blocks[Outcome.BRIGHT] = (basis * np.sqrt(weights.clip(0))).conj().T[weights > _NEGLIGIBLE]
-    outcomes = [outcome for outcome, block in blocks.items() for _ in block]
-    return np.vstack(list(blocks.values())), outcomes
 
 
 def _arrange(

@@ -9,6 +9,7 @@ from qiskit.circuit import Gate, ParameterExpression
 from qiskit.circuit.library import QFTGate, UniformSuperpositionGate, XXPlusYYGate
 from scipy.linalg import block_diag
 
+from qiskit_ifloc._linalg import ZERO, decomposed
 from qiskit_ifloc.circuits.encodings import Encoding, OneHotEncoding, checked_encoding, qubits_for
 from qiskit_ifloc.circuits.instructions.equality import Compared
 from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense
@@ -188,24 +189,18 @@ def spreader(encoding: Encoding, paths: int) -> QuantumCircuit:
 
 def givens_network(columns: np.ndarray) -> QuantumCircuit:
     """Return a one-hot circuit of nearest-neighbour rotations that sends mode j to column j."""
-    work = np.array(columns, dtype=complex)
-    modes, count = work.shape
-    undo = QuantumCircuit(modes)
-    for column in range(count):
-        for mode in range(modes - 1, column, -1):
-            upper, lower = work[mode - 1 : mode + 1, column]
-            if abs(lower) < 1e-14:
-                continue
-            angle = -np.arctan2(abs(lower), abs(upper))
-            phase = np.angle(lower) - np.angle(upper)
-            cos, sin = np.cos(angle), np.sin(angle) * np.exp(1j * phase)
-            rotation = np.array([[cos, -sin.conjugate()], [sin, cos]])
-            work[mode - 1 : mode + 1] = rotation @ work[mode - 1 : mode + 1]
-            undo.append(_givens(angle, phase), [mode - 1, mode])
-    for mode, phase in enumerate(np.angle(np.diag(work))):
-        if abs(phase) > 1e-14:
-            undo.p(-phase, mode)
-    return undo.inverse()
+    network, circuit = decomposed(columns, neighbours=True), QuantumCircuit(len(columns))
+    # A splitter takes any phase, so those of the network all move to its start.
+    owed, gates = np.zeros(len(columns)), []
+    for first, second, angle, phase in reversed(network.turns):
+        owed[second] += phase
+        gates.append((_givens(angle, owed[second] - owed[first]), [first, second]))
+    for mode, phase in enumerate(network.phases + owed[: len(network.phases)]):
+        if abs(np.sin(phase / 2)) > ZERO:
+            circuit.p(phase, mode)
+    for gate, modes in reversed(gates):
+        circuit.append(gate, modes)
+    return circuit
 
 
 def _givens(angle: float, phase: float = 0.0) -> Gate:

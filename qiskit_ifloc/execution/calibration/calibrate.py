@@ -18,8 +18,8 @@ from qiskit_ifloc.circuits.compiler.decoder import Decoder
 from qiskit_ifloc.circuits.instructions.skeletons import unitary_skeleton
 from qiskit_ifloc.circuits.instructions.slots import Slot
 from qiskit_ifloc.execution.calibration import tomography
-from qiskit_ifloc.execution.hardware.jobs.collecting import check_job_file, execute
 from qiskit_ifloc.execution.hardware.jobs.job import Job
+from qiskit_ifloc.execution.hardware.jobs.submission import check_job_file, execute
 from qiskit_ifloc.execution.hardware.lowering.layout import Chip
 from qiskit_ifloc.execution.hardware.lowering.lower import check_width, hardware_style, transpile
 from qiskit_ifloc.execution.hardware.lowering.template import Template, fill

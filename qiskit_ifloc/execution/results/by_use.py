@@ -74,6 +74,6 @@ def split_by_use(result: Tally) -> ByUse:
             extremes = (chances.min(), 1.0), (chances.max(), 1.0)
             sample = Draws(part, shots, shots, np.full(len(rows), 1 / len(rows)), extremes)
         expected = np.broadcast_to(chances, len(device.priors)) @ device.priors
-        return Rate(float(sample.moments()[0]), *sample.interval(), float(expected))
+        return Rate(*sample.estimate(), float(expected))
 
     return ByUse(*(tuple(map(rate, *each)) for each in zip(counts, exact, strict=True)))

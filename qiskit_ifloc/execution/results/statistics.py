@@ -77,6 +77,10 @@ class Strata:
         high = _quantile(*thin.padded(event=True).moments(), 1 - tail)
         return float(min(low, value)), float(max(high, value))
 
+    def estimate(self) -> tuple[float, float, float]:
+        """Return the value, and the ends of its 95% interval."""
+        return float(self.moments()[0]), *self.interval()
+
 
 class Total(Strata):
     """The sum of the circuits' rates, in place of their mean. The weights must be equal."""

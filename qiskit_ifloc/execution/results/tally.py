@@ -1,5 +1,6 @@
 """Counts, and the rates that they estimate."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,7 @@ from qiskit_ifloc.execution.results.rates import Rate, Verdict, judge
 from qiskit_ifloc.execution.results.statistics import Draws, Strata, Total
 from qiskit_ifloc.model import Device, Evaluation, Outcome, Strategy, evaluate
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.outcomes import RATES, RATIOS, SHARES, Columns
+from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Ratio
 
 AGREEMENT = 0.9999
 """The confidence of each of the nine comparisons: a sound run fails one in under 1 of 1,000."""
@@ -127,18 +128,34 @@ class Tally(Value):
         silent = set(self.device._false_report_cases)
         return np.array([(case in silent) == (name == "false_report") for case in self.hypotheses])
 
+    @property
+    def _ratios(self) -> Mapping[str, Ratio]:
+        """The rates that are weighted by the priors."""
+        return RATIOS
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return (*RATES, *self._decoys)
+
+    @property
+    def _weights(self) -> np.ndarray:
+        return self.device.priors
+
+    def _counted(self, name: str, cases: Sequence[Hypothesis], rows: np.ndarray) -> np.ndarray:
+        """Return the part, the whole and the shots of a rate, in each of some rows of a table."""
+        shares, groups = self._columns.shares(cases, rows), self._ratios.get(name, RATIOS["wrong"])
+        sums = [sum(shares[share] for share in group) for group in groups]
+        return np.array([*sums, rows.sum(axis=1)])
+
     def _sample(self, name: str, table: np.ndarray) -> Strata:
         """Select from a table the counts that estimate a rate."""
         rows = self._rows(name)
-        shares = self._columns.shares(list(compress(self.hypotheses, rows)), table[rows])
-        groups = RATIOS.get(name, (("wrong",), SHARES))
-        part, whole = (np.sum([shares[share] for share in group], axis=0) for group in groups)
-        counts = (part, whole, table[rows].sum(axis=1))
-        if name not in RATIOS:
-            return Total(*counts, np.ones(rows.sum()))
+        part, whole, shots = self._counted(name, list(compress(self.hypotheses, rows)), table[rows])
+        if name not in self._ratios:
+            return Total(part, whole, shots, np.ones(rows.sum()))
         if not self.drawn:
-            return Strata(*counts, self.device.priors)
-        return Draws(*counts, np.full(rows.sum(), 1 / rows.sum()), self._extremes(name))
+            return Strata(part, whole, shots, self._weights)
+        return Draws(part, whole, shots, np.full(rows.sum(), 1 / rows.sum()), self._extremes(name))
 
     def _exact_rate(self, exact: Evaluation, name: str) -> float:
         decoy = self._decoys.get(name)
@@ -154,21 +171,20 @@ class Tally(Value):
 
     @cached_property
     def _samples(self) -> dict[str, Strata]:
-        return {name: self._sample(name, self.table) for name in (*RATES, *self._decoys)}
+        return {name: self._sample(name, self.table) for name in self._names}
 
     @cached_property
     def _rates(self) -> dict[str, Rate]:
         noisy = None if self._noisy is None else Evaluation(self.strategy, self.device, self._noisy)
-        mitigated = self._mitigated
+        mitigated, samples = self._mitigated, self._samples
         return {
             name: Rate(
-                float(sample.moments()[0]),
-                *sample.interval(),
+                *(samples[name].estimate() if name in samples else (math.nan,) * 3),
                 self._exact_rate(self.exact, name),
                 None if noisy is None else self._exact_rate(noisy, name),
                 None if mitigated is None else float(self._sample(name, mitigated).moments()[0]),
             )
-            for name, sample in self._samples.items()
+            for name in self._names
         }
 
     @property

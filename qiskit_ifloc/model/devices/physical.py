@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc._linalg import root
 
 
 def kraus_set(name: str, value: Any) -> np.ndarray:
@@ -40,10 +41,10 @@ def without_gain(operators: np.ndarray) -> np.ndarray:
 def positive_part(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     """Return columns V with VV† the nearest positive matrix, and how far off the matrix was."""
     hermitian = (matrix + matrix.conj().T) / 2
-    weights, vectors = np.linalg.eigh(hermitian if hermitian.imag.any() else hermitian.real)
-    rank = max(1, int(np.count_nonzero(weights > 1e-13 * weights[-1])))
-    distance = max(-weights[0], float(np.linalg.norm(matrix - hermitian, 2)), 0.0)
-    return (vectors[:, -rank:] * np.sqrt(weights[-rank:].clip(0)))[:, ::-1], float(distance)
+    lowest, highest = np.linalg.eigvalsh(hermitian)[[0, -1]]
+    distance = max(-lowest, float(np.linalg.norm(matrix - hermitian, 2)), 0.0)
+    rows = root(hermitian, 1e-13 * highest) if highest > 0 else root(hermitian)[:1]
+    return rows.conj().T, float(distance)
 
 
 def above(columns: np.ndarray, least: float) -> tuple[np.ndarray, float]:

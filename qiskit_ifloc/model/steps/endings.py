@@ -1,5 +1,6 @@
 """The steps at which a run can end, or leave the device."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc._linalg import root
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical
 from qiskit_ifloc.model.steps.base import Shape, Step, within, within_memory
 
@@ -130,6 +132,24 @@ class Measure(Step):
         reports = [report for report, rows in factors.items() for _ in rows]
         return Measure(reports, np.vstack(list(factors.values())))
 
+    def _rank_one_rows(
+        self, support: np.ndarray, least: float
+    ) -> tuple[np.ndarray, list[Hypothesis]]:
+        """Return the fewest bras that make up the POVM on some columns, and the report of each.
+
+        The bras past the last report are inconclusive. None has a weight below ``least``.
+        """
+        bras, groups = self.vectors.conj() @ support, defaultdict(list)
+        for report, bra in zip(self.reports, bras if bras.imag.any() else bras.real, strict=True):
+            groups[report].append(bra)
+        blocks = {}
+        for report in (each for each in groups if each is not None):
+            _, sizes, basis = np.linalg.svd(groups[report], full_matrices=False)
+            blocks[report] = (sizes[:, np.newaxis] * basis)[sizes**2 > least]
+        rows = np.vstack([bras[:0].real, *blocks.values()])
+        rest = root(np.eye(support.shape[1]) - rows.conj().T @ rows, least)[::-1]
+        return np.vstack([rows, rest]), [report for report, own in blocks.items() for _ in own]
+
     def _shape_after(self, shape: Shape) -> Shape:
         if self.vectors.shape[1] != shape.size:
             raise ValueError(f"it acts on dimension {self.vectors.shape[1]}, not {shape.size}")
@@ -164,8 +184,7 @@ def _factor(report: Any, value: ArrayLike) -> np.ndarray:
     square = effect.shape[0] == effect.shape[1]
     if not square or np.abs(effect - effect.conj().T).max() > _checks.SINGLE:
         raise ValueError(f"{name} must be a square Hermitian matrix.")
-    weights, vectors = np.linalg.eigh(effect if effect.imag.any() else effect.real)
-    if weights[0] < -_checks.SINGLE:
-        raise ValueError(f"{name} must be positive, but has the eigenvalue {weights[0]:.3g}.")
-    rank = max(1, int(np.count_nonzero(weights > max(1e-13, -2 * weights[0]))))
-    return (vectors[:, -rank:] * np.sqrt(weights[-rank:].clip(0))).T
+    if (lowest := np.linalg.eigvalsh(effect)[0]) < -_checks.SINGLE:
+        raise ValueError(f"{name} must be positive, but has the eigenvalue {lowest:.3g}.")
+    rows = root(effect, max(1e-13, -2 * lowest))
+    return (rows if len(rows) else root(effect)[:1])[::-1].conj()

@@ -218,12 +218,6 @@ def null_space(matrix: np.ndarray, tolerance: float = 1e-10) -> np.ndarray:
     return basis[rank:].conj().T
 
 
-def root(matrix: np.ndarray) -> np.ndarray:
-    """Return L with L†L the positive part of a Hermitian matrix; its largest rows come first."""
-    weights, basis = np.linalg.eigh(matrix)
-    return (basis * np.sqrt(weights.clip(0))).conj().T[::-1]
-
-
 def real_if_possible(matrix: np.ndarray) -> np.ndarray:
     """Drop an imaginary part that is only rounding: real programs are several times cheaper."""
     return matrix.real if np.abs(matrix.imag).max(initial=0) < 1e-15 else matrix

@@ -7,13 +7,13 @@ until an eigenvalue reaches zero, and repeat while one exists (the argument of B
 
 import numpy as np
 
+from qiskit_ifloc._linalg import root
 from qiskit_ifloc.optimization.programs.chain import (
     Chain,
     Port,
     Solution,
     hermitian_basis,
     null_space,
-    root,
 )
 from qiskit_ifloc.optimization.solving.feasibility import leftovers, realize
 

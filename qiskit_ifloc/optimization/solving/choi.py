@@ -16,8 +16,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
+from qiskit_ifloc._linalg import root
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.optimization.programs.chain import Chain, Solution, root
+from qiskit_ifloc.optimization.programs.chain import Chain, Solution
 from qiskit_ifloc.optimization.programs.goal import Prices
 from qiskit_ifloc.optimization.solving import solvers
 

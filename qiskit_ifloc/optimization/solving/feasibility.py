@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, Port, Solution, root
+from qiskit_ifloc._linalg import root
+from qiskit_ifloc.optimization.programs.chain import Chain, Nodes, Port, Solution
 
 
 class Realized(NamedTuple):

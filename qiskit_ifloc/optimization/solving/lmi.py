@@ -14,7 +14,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
-from qiskit_ifloc.optimization.programs.chain import Chain, Port, Solution, hermitian_basis, root
+from qiskit_ifloc._linalg import root
+from qiskit_ifloc.optimization.programs.chain import Chain, Port, Solution, hermitian_basis
 from qiskit_ifloc.optimization.programs.goal import Prices
 from qiskit_ifloc.optimization.solving import solvers
 from qiskit_ifloc.optimization.solving.bracketing import SolverFailure

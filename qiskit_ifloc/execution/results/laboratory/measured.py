@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from qiskit_ifloc._display import listed, plural
 from qiskit_ifloc.circuits.compiler.decoder import Decoder
 from qiskit_ifloc.execution.results.by_use import ByUse
 from qiskit_ifloc.execution.results.experiment import Experiment, library_versions
@@ -15,9 +17,10 @@ from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, Batches,
 from qiskit_ifloc.execution.results.laboratory.drift import with_scatter
 from qiskit_ifloc.execution.results.rates import Rate, Verdict
 from qiskit_ifloc.execution.results.result import Result
-from qiskit_ifloc.execution.results.statistics import Strata, Total
-from qiskit_ifloc.model import Device, Outcome, Strategy
-from qiskit_ifloc.model.outcomes import RATES, RATIOS, SHARES, Columns
+from qiskit_ifloc.execution.results.statistics import Strata
+from qiskit_ifloc.model import Device, Evaluation, Outcome, Strategy
+from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.outcomes import RATES, RATIOS, SHARES, Columns, Ratio
 
 NO_CLICK = "no click"
 
@@ -32,7 +35,7 @@ class Measured(Result):
     In :attr:`table`, every photon that made no click stands under ``Outcome.LOST``.
     """
 
-    _batches: Any = None
+    _batches: Batches = field(kw_only=True)
     _remarks: tuple[str, ...] = ()
     """The notes that come from reading the sheet. The others follow from the counts."""
 
@@ -84,17 +87,15 @@ class Measured(Result):
         return np.array([rows.sum(axis=0) for rows in self._by_case])
 
     @cached_property
-    def _priors(self) -> dict[Any, float]:
+    def _priors(self) -> dict[Hypothesis, float]:
         return dict(zip(self.device.hypotheses, self.device.priors.tolist(), strict=True))
 
     @cached_property
-    def _lacking(self) -> tuple[list[Any], list[Any]]:
-        """The hypotheses that matter, and the silent cases, that have no batch."""
-        counted = set(self.hypotheses)
+    def _lacking(self) -> tuple[list[Hypothesis], list[Hypothesis]]:
+        """The hypotheses that matter, and the other cases, that have no batch."""
+        counted, others = set(self.hypotheses), self.device._false_report_cases
         likely = (case for case, prior in self._priors.items() if prior)
-        return [c for c in likely if c not in counted], [
-            c for c in self.device._false_report_cases if c not in counted
-        ]
+        return [c for c in likely if c not in counted], [c for c in others if c not in counted]
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -115,24 +116,14 @@ class Measured(Result):
             hidden.add("false_report")
         return hidden if self._weights.any() else {*hidden, *RATIOS, NO_CLICK}
 
-    def _groups(self, name: str, exact: bool = False) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        if name == NO_CLICK:
-            return ("lost", *(self._unwatched if exact else ())), SHARES
-        return RATIOS.get(name, (("wrong",), SHARES))
-
-    def _counted(self, name: str, case: Any, rows: np.ndarray, exact: bool = False) -> np.ndarray:
-        """Return (part, whole, trials) for each of some rows of one case."""
-        shares = self._columns.shares([case] * len(rows), rows)
-        sums = [sum(shares[share] for share in group) for group in self._groups(name, exact)]
-        return np.column_stack([*sums, rows.sum(axis=1)])
+    @property
+    def _ratios(self) -> dict[str, Ratio]:
+        return {**RATIOS, NO_CLICK: (("lost", *self._unwatched), SHARES)}
 
     def _sample(self, name: str, table: np.ndarray) -> Strata:
-        rows = np.flatnonzero(self._rows(name))
-        batches = [self._counted(name, self.hypotheses[row], self._by_case[row]) for row in rows]
-        part, whole, trials = np.array([each.sum(axis=0) for each in batches]).T
-        if name in RATIOS or name == NO_CLICK:
-            return with_scatter(Strata(part, whole, trials, self._weights), batches)
-        return with_scatter(Total(part, whole, trials, np.ones(len(rows))), batches)
+        own = compress(zip(self.hypotheses, self._by_case, strict=True), self._rows(name))
+        batches = [self._counted(name, [case] * len(rows), rows).T for case, rows in own]
+        return with_scatter(super()._sample(name, table), batches)
 
     @cached_property
     def _samples(self) -> dict[str, Strata]:
@@ -150,24 +141,13 @@ class Measured(Result):
     def _names(self) -> tuple[str, ...]:
         return (*RATES[:-2], NO_CLICK, *RATES[-2:], *self._decoys)
 
-    def _expected(self, name: str) -> float:
+    def _exact_rate(self, exact: Evaluation, name: str) -> float:
         if name != NO_CLICK and (name not in RATIOS or not self._lacking[0]):
-            return self._exact_rate(self.exact, name)
-        cases = (case for case in self.hypotheses if case in self._priors)
-        rows = [
-            self._counted(name, c, self.exact._row(c)[np.newaxis], exact=True)[0] for c in cases
-        ]
-        part, whole, _ = self._weights @ np.reshape(rows, (-1, 3))
+            return super()._exact_rate(exact, name)
+        cases = [case for case in self.hypotheses if case in self._priors]
+        rows = np.reshape(list(map(exact._row, cases)), (-1, len(self.outcomes)))
+        part, whole, _ = self._counted(name, cases, rows) @ self._weights
         return float(part / whole) if whole > 1e-15 else math.nan
-
-    @cached_property
-    def _rates(self) -> dict[str, Rate]:
-        rates = {
-            name: Rate(math.nan, math.nan, math.nan, self._expected(name)) for name in self._names
-        }
-        for name, sample in self._samples.items():
-            rates[name] = Rate(float(sample.moments()[0]), *sample.interval(), rates[name].expected)
-        return rates
 
     @property
     def no_click(self) -> Rate:
@@ -183,15 +163,14 @@ class Measured(Result):
     def _origin(self) -> str:
         count = len(self._batches.cases)
         return (
-            f"{count:,} batch{'es' * (count > 1)} with {self.table.sum():,} heralded photons. "
+            f"{count:,} {plural('batch', count)} with {self.table.sum():,} heralded photons. "
             "Every rate is per heralded photon."
         )
 
     def _reasons(self) -> list[str]:
         """Say what is left out, and why."""
         hypotheses, silent = (
-            ", ".join(map(self.device.label, each[:6])) + ", ..." * (len(each) > 6)
-            for each in self._lacking
+            listed(list(map(self.device.label, each[:7])), 6) for each in self._lacking
         )
         reasons = {
             f"No batch has the absorber {hypotheses}. So the rates, analytic ones too, are for the "

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_ifloc.optimization.programs.chain import Chain, Port, Solution, root
+from qiskit_ifloc._linalg import root
+from qiskit_ifloc.optimization.programs.chain import Chain, Port, Solution
 from qiskit_ifloc.optimization.programs.goal import Prices
 from qiskit_ifloc.optimization.solving.structured.coordinates import Coordinates, adjoint
 

@@ -8,7 +8,7 @@ from qiskit.providers import BackendV2
 from qiskit_ifloc._disk import FilePath, check_writable
 from qiskit_ifloc.execution.hardware import service
 from qiskit_ifloc.execution.hardware.backends import find_backend
-from qiskit_ifloc.execution.hardware.jobs.collector import Local
+from qiskit_ifloc.execution.hardware.jobs.collector import Collector, Local
 from qiskit_ifloc.execution.hardware.jobs.job import Job, Part
 from qiskit_ifloc.execution.hardware.jobs.job_file import read_job
 from qiskit_ifloc.execution.hardware.jobs.remote import Remote
@@ -37,15 +37,12 @@ def execute(plan: Plan, job_file: FilePath | None, show_progress: bool) -> Job:
         job_file = f"ifloc-job-{secrets.token_hex(4)}.json"
         print(f"If this is interrupted, collect it with: ifloc fetch {job_file}", file=sys.stderr)
     check_job_file(job_file)
-    versions = library_versions(
-        *["qiskit-ibm-runtime"] * ("qiskit_ibm_runtime" in type(backend).__module__)
-    )
+    is_ibm = "qiskit_ibm_runtime" in type(backend).__module__
+    versions = library_versions("qiskit-ibm-runtime") if is_ibm else library_versions()
     circuits = plan._submitted if job_file is None else PackedCircuits.of(plan._submitted)
     run = (plan._experiment, plan._options, plan.hypotheses, plan._seed, versions)
     job = Job(*run, tuple(map(Part, plan._split)), circuits, plan._settings, plan._notes)
-    collector = (
-        Remote(job, job_file, backend.service, backend) if remote else Local(job, job_file, backend)
-    )
+    collector = _collector(job, job_file, backend)
     collector.record(job)
     return collector.finish(True, show_progress)
 
@@ -60,8 +57,12 @@ def collect(
     name, given = job._experiment.backend, backend or job._experiment.backend
     if (other := getattr(given, "name", given)) != name:
         raise ValueError(f"The job is for {name}, not {other}: use that.")
-    if isinstance(given, str) and given.startswith("ibm_"):
-        return Remote(job, job_file, service.open_account(), None).finish(retry, show_progress)
-    if isinstance(given, BackendV2) and service.is_remote(given):
-        return Remote(job, job_file, given.service, given).finish(retry, show_progress)
-    return Local(job, job_file, find_backend(given)).finish(retry, show_progress)
+    return _collector(job, job_file, given).finish(retry, show_progress)
+
+
+def _collector(job: Job, job_file: FilePath | None, backend: BackendV2 | str) -> Collector:
+    if isinstance(backend, str) and backend.startswith("ibm_"):
+        return Remote(job, job_file, service.open_account(), None)
+    if isinstance(backend, BackendV2) and service.is_remote(backend):
+        return Remote(job, job_file, backend.service, backend)
+    return Local(job, job_file, find_backend(backend))
