@@ -57,7 +57,7 @@ class Task(NamedTuple):
         moves = [] if self.is_real else [1j * outputs]
         for rows in (rows for rows in self.sectors if self.outputs[rows].any()):
             for a, b in itertools.combinations_with_replacement(rows, 2):
-                for weight in [1] * int(a != b) + [1j] * (not self.is_real):
+                for weight in ([] if a == b else [1]) + ([] if self.is_real else [1j]):
                     move = np.zeros_like(outputs, dtype=float if self.is_real else complex)
                     move[a] += weight * outputs[b]
                     move[b] -= np.conj(weight) * outputs[a]

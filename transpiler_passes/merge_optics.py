@@ -60,7 +60,7 @@ def _joined(gates: list[Optic], gate: Optic) -> list[Optic]:
         if {old.first, old.second} == {new.first, new.second}:
             angle = old.angle + (new.angle if new.first == old.first else -new.angle)
             total = [RotationGate(gate.encoding, old.first, old.second, angle)]
-            return gates[:-1] + total * (abs(angle) > 1e-15)
+            return gates[:-1] + total if abs(angle) > 1e-15 else gates[:-1]
     return [*gates, gate]
 
 

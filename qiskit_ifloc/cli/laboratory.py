@@ -9,9 +9,9 @@ from typer import Argument, Option
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
-from qiskit_ifloc.cli.guards import check_outputs
 from qiskit_ifloc.cli.options import flag, given, taking
 from qiskit_ifloc.cli.output import Output
+from qiskit_ifloc.cli.output_checks import check_outputs
 from qiskit_ifloc.cli.strategies import STRATEGY_OPTIONS, Protocol, strategy_and_device
 from qiskit_ifloc.cli.words import share_option, whole_option
 

@@ -14,7 +14,7 @@ import typer
 import qiskit_ifloc as ifl
 from qiskit_ifloc._disk import write_bytes
 from qiskit_ifloc._display import Displayed
-from qiskit_ifloc.cli.guards import check_outputs
+from qiskit_ifloc.cli.output_checks import check_outputs
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import RATES
 from qiskit_ifloc.plotting.layout import MOST_MODES

@@ -68,10 +68,10 @@ def _check_options(
     required = [each.name for each in parameters.values() if each.default is each.empty][1:]
     lacking = [each for each in required if each not in arguments]
     if not given(context, "device", "patterns"):
-        needs = ["paths"] * (name not in _OF_TWO_PATHS) + ["reference_rail"] * (name in _ON_A_RAIL)
-        lacking += [each for each in needs if not given(context, each)]
+        needs = {"paths": name not in _OF_TWO_PATHS, "reference_rail": name in _ON_A_RAIL}
+        lacking += [each for each in needs if needs[each] and not given(context, each)]
     if lacking:
-        instead = " (or --device FILE in place of --paths)" * ("paths" in lacking)
+        instead = " (or --device FILE in place of --paths)" if "paths" in lacking else ""
         raise ValueError(f"{name} needs {' and '.join(map(flag, lacking))}{instead}: add that.")
 
 

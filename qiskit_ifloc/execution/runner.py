@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 from qiskit.providers import BackendV2
 
 from qiskit_ifloc import _checks, _progress
+from qiskit_ifloc.execution.backend_choice import seed_for, where_to_run
 from qiskit_ifloc.execution.calibration.calibrate import fit_job
 from qiskit_ifloc.execution.hardware.jobs.submission import check_job_file, collect, execute
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
@@ -14,7 +15,6 @@ from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.results.experiment import MAX_HYPOTHESES, MAX_SHOTS, checked_seed
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.simulation.simulate import simulate
-from qiskit_ifloc.execution.venue import seed_for, where_to_run
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab.archives import as_grids, read_mat, read_npz
+from qiskit_ifloc.io.lab.devices import device_in
 from qiskit_ifloc.io.lab.grids import read_grids
 from qiskit_ifloc.io.lab.matrices import device_of
 from qiskit_ifloc.io.lab.patterns import PatternSheet
 from qiskit_ifloc.io.lab.rows import Rows
-from qiskit_ifloc.io.lab.sheets import device_in
 from qiskit_ifloc.io.lab.tables import Table
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices.patterns import optics_of
@@ -21,7 +21,7 @@ from qiskit_ifloc.storage.envelope import (
     read_document,
     write_document,
 )
-from qiskit_ifloc.storage.kinds import LAB_SUFFIXES, is_ours
+from qiskit_ifloc.storage.file_types import LAB_SUFFIXES, is_ours
 
 # Each kind, with its codec's module. They load on demand, since a device needs no Qiskit.
 _KINDS = {

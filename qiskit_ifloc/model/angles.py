@@ -76,7 +76,7 @@ class Angles(Value, Displayed):
     def _columns(self) -> dict[str, np.ndarray]:
         """Each setting by name, without those that are zero throughout."""
         size = len(self.layers)
-        pairs = [f" {a}-{b}" * (size > 2) for a, b in _pairs(size)]
+        pairs = [f" {a}-{b}" if size > 2 else "" for a, b in _pairs(size)]
         phases = [*(f"{pair} phase" for pair in pairs), *(f" phase {n}" for n in range(size))]
         return {
             port + name: column
@@ -126,8 +126,8 @@ def angles_in(steps: Sequence[Step]) -> Angles | None:
     mixes = [(step.bright, step.dark) for step in steps[::4] if isinstance(step, MixLayers)]
     if len(mixes) != len(steps[::4]) or len({len(bright) for bright, _ in mixes}) > 1:
         return None
-    layers = [KINDS[(n in use.parked) + 2 * (n in use.hidden)] for n in range(len(mixes[0][0]))]
-    angles = angles_of(mixes, layers)
+    kinds = dict.fromkeys(use.parked, "parked") | dict.fromkeys(use.hidden, "hidden")
+    angles = angles_of(mixes, [kinds.get(layer, "exposed") for layer in range(len(mixes[0][0]))])
     pairs = enumerate(zip(steps, angles._steps(use.paths), strict=True))
     return angles if all(index % 4 == 0 or a == b for index, (a, b) in pairs) else None
 

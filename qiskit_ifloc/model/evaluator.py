@@ -69,8 +69,8 @@ class Evaluation(Displayed):
 
     def _rate(self, name: str) -> float:
         if name == "false_report":
-            silent = self._shares["wrong"][self.device.num_hypotheses :]
-            return float(silent.sum()) if len(silent) else math.nan
+            negatives = self._shares["wrong"][self.device.num_hypotheses :]
+            return float(negatives.sum()) if len(negatives) else math.nan
         priors = self.device.priors
         part, whole = (
             sum(float(priors @ self._shares[share][: len(priors)]) for share in shares)
@@ -94,8 +94,8 @@ class Evaluation(Displayed):
     @property
     def decoy_reports(self) -> dict[Hypothesis, float]:
         """The chance of a report on each decoy."""
-        silent = self._shares["wrong"][self.device.num_hypotheses :]
-        return dict(zip(self.device.decoys, silent.tolist(), strict=False))
+        negatives = self._shares["wrong"][self.device.num_hypotheses :]
+        return dict(zip(self.device.decoys, negatives.tolist(), strict=False))
 
     @property
     def wrong(self) -> float:
@@ -148,7 +148,7 @@ class _ShiftedRows(Evaluation):
         vars(self).update(strategy=strategy, device=device)
         self._first, self._empty = (
             _propagated(strategy, device, case, self._columns)
-            for case in _watched([(0,), EMPTY], strategy)
+            for case in _with_progress([(0,), EMPTY], strategy)
         )
 
     def _row(self, case: Any) -> np.ndarray:
@@ -171,8 +171,8 @@ class _ShiftedRows(Evaluation):
 
 
 def _rows_are_shifts(strategy: Strategy, device: Device) -> bool:
-    alike = device.absorbers == 1 and symmetry_of(device) is not None
-    return alike and is_covariant(strategy.steps, device.paths)
+    is_symmetric = device.absorbers == 1 and symmetry_of(device) is not None
+    return is_symmetric and is_covariant(strategy.steps, device.paths)
 
 
 def check_size(strategy: Strategy, device: Device) -> None:
@@ -210,8 +210,8 @@ def evaluate(strategy: Strategy, device: Device) -> Evaluation:
     with progress("Evaluating") if large else nullcontext():
         check_fit(strategy, device)
         check_size(strategy, device)
-        alike = _rows_are_shifts(strategy, device)
-        return _ShiftedRows(strategy, device) if alike else _row_by_row(strategy, device)
+        build = _ShiftedRows if _rows_are_shifts(strategy, device) else _row_by_row
+        return build(strategy, device)
 
 
 def _row_by_row(strategy: Strategy, device: Device) -> Evaluation:
@@ -222,7 +222,7 @@ def _row_by_row(strategy: Strategy, device: Device) -> Evaluation:
         table = np.array(
             [
                 _propagated(strategy, device, case, columns)
-                for case in _watched(device._cases(), strategy)
+                for case in _with_progress(device._cases(), strategy)
             ]
         )
     table.flags.writeable = False
@@ -238,7 +238,7 @@ def destroyed_by_use(strategy: Strategy, device: Device) -> np.ndarray:
     columns = Columns(strategy.reports, device)
     ends = [columns[Outcome.ABSORBED], columns[Outcome.LOST]]
     so_far = np.zeros((2, max(1, strategy.uses), len(cases)))
-    for index, case in enumerate(_watched(cases, strategy)):
+    for index, case in enumerate(_with_progress(cases, strategy)):
         photon, use = strategy._photon(device, case, columns), 0
         for step in strategy.steps:
             photon.advance(step)
@@ -247,7 +247,7 @@ def destroyed_by_use(strategy: Strategy, device: Device) -> np.ndarray:
     return np.diff(so_far, axis=1, prepend=0)
 
 
-def _watched(cases: Sequence[Hypothesis], strategy: Strategy) -> Iterator[Hypothesis]:
+def _with_progress(cases: Sequence[Hypothesis], strategy: Strategy) -> Iterator[Hypothesis]:
     """Yield the cases, with a progress bar if they may take seconds."""
     if len(cases) * len(strategy.steps) * (1000 + max(strategy._shapes).size) < 2e7:
         yield from cases

@@ -55,7 +55,7 @@ class Columns:
         return self._index[outcome]
 
     def shares(self, cases: Sequence[Hypothesis], table: np.ndarray) -> dict[str, np.ndarray]:
-        """Split each row of a table into :data:`SHARES`. On a silent case, a report is wrong."""
+        """Split each row of a table into :data:`SHARES`. On a negative case, a report is wrong."""
         reports = table[:, : -len(Outcome)].copy()
         success = np.zeros(len(cases), dtype=table.dtype)
         for row, case in enumerate(cases):

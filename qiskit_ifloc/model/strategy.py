@@ -235,7 +235,7 @@ class Strategy(Value, Displayed):
         cases, columns = device._cases(), Columns(self.reports, device)
         reports = [views.report_text(each, device) for each in columns.reports]
         taken = (views.journey(self.steps, self._photon(device, case, columns)) for case in cases)
-        priors = device.priors.tolist() + [0] * len(device._false_report_cases)
+        priors = device.priors.tolist() + [0] * len(device._negative_cases)
         return journeys.explore(view, reports, taken, priors)
 
     def _photon(self, device: Device, case: Hypothesis, columns: Columns) -> Photon:

@@ -57,7 +57,8 @@ class Loop(Displayed):
         slots = [Symbol("slot", rows, ""), Symbol("caption", [rows[-1]], exposed)]
         passing = [Symbol("plate", [0, rows[-1]], "layer 0 only" if mix == "mix" else "polarizer")]
         ends = [
-            Symbol("detector", [row], f"“path {n}”" * (n != "⋮")) for row, n in enumerate(names)
+            Symbol("detector", [row], "" if n == "⋮" else f"“path {n}”")
+            for row, n in enumerate(names)
         ]
         steps = (plates, spread, slots, gather, plates, spread, passing, ends)
         fold = Fold(0, 3, f"× {self.angles.uses}, with new settings each time")

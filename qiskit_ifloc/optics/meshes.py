@@ -12,11 +12,11 @@ from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optics import picture
+from qiskit_ifloc.optics.csv_files import write_empty_sheet, write_settings
 from qiskit_ifloc.optics.elements import Element
-from qiskit_ifloc.optics.export import processor
 from qiskit_ifloc.optics.layout import Layout, between_neighbours
 from qiskit_ifloc.optics.loop import Loop
-from qiskit_ifloc.optics.sheets import write_empty_sheet, write_settings
+from qiskit_ifloc.optics.to_perceval import processor
 from qiskit_ifloc.optics.tolerance import Tolerance, study
 
 if TYPE_CHECKING:
@@ -163,7 +163,7 @@ class Mesh(Displayed):
             "beams through each path": each,
             **({"beams along the rail": self.beams[-1]} if self.device.reference_rail else {}),
         }
-        notes = ["Each splitter joins neighbouring modes."] * self.neighbours
+        notes = ["Each splitter joins neighbouring modes."] if self.neighbours else []
         return Table(self._title, ("part", "count"), [(k, str(v)) for k, v in rows.items()], notes)
 
     def _tables(self) -> list[Table]:
@@ -208,11 +208,11 @@ def _check_size(strategy: Strategy, neighbours: bool) -> None:
         elif isinstance(step, model.Isometry | model.Measure):
             size = (step.matrix if isinstance(step, model.Isometry) else step.vectors).size
             parts += copies * size / 2
-        parts += copies * memory + modes * memory * isinstance(
-            step, model.Encounter | model.MixLayers
-        )
+        elif isinstance(step, model.Encounter | model.MixLayers):
+            parts += modes * memory
+        parts += copies * memory
     total = widest * copies + stopped
-    parts += neighbours * strategy.uses * total * min(total, widest * copies) / 2
+    parts += strategy.uses * total * min(total, widest * copies) / 2 if neighbours else 0
     if parts > MAX_PARTS or widest > MAX_MODES or (neighbours and total > MAX_MODES):
         raise ValueError(
             f"The mesh is too large: up to {parts:,.0f} parts on {total:,} modes, where the limits "

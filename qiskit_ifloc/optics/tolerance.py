@@ -98,7 +98,7 @@ def study(
     """See :meth:`Mesh.tolerance`."""
     error, phase_error = (_checks.real("The error", each, 0, math.pi) for each in errors)
     trials, seed = _checks.integer("trials", trials, 2, 10**7), checked_seed(seed)
-    cases = device.num_hypotheses + len(device._false_report_cases)
+    cases = device.num_hypotheses + len(device._negative_cases)
     if cases * max(trials * len(elements), 1000 * device.modes**2) > _MAX_WORK:
         raise ValueError(
             f"The study is too large: {cases:,} cases, {trials:,} trials and {len(elements):,} "

@@ -11,11 +11,10 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Angles, Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
-from qiskit_ifloc.optimization.goals import checked_goal
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.programs.branches import Span
 from qiskit_ifloc.optimization.programs.formulation import METHODS
-from qiskit_ifloc.optimization.programs.goal import Prices
+from qiskit_ifloc.optimization.programs.goal import Prices, checked_goal
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.storage.model_codec import (
     Json,
@@ -37,12 +36,12 @@ def encode_optimum(optimum: Optimum) -> Json:
     goal = {
         name: getattr(optimum, name) for name in ("max_absorbed", "absorption_cost", "relevance")
     }
-    price, damage_price = certificate.prices
+    price, absorbed_price = certificate.prices
     return {
         **{name: getattr(optimum, name) for name in plain},
         "false_report": None if math.isnan(optimum.false_report) else optimum.false_report,
         **({} if optimum._absorbed is None else {"absorbed": optimum._absorbed}),
-        **({"goal": goal} if optimum._goal.minds_damage or optimum.relevance else {}),
+        **({"goal": goal} if optimum._goal.minds_absorption or optimum.relevance else {}),
         "device": encode_device(optimum.device),
         "strategy": optional(encode_strategy, optimum._strategy),
         "factors": _encode_rows(optimum._factors),
@@ -51,7 +50,7 @@ def encode_optimum(optimum: Optimum) -> Json:
             "method": certificate.method,
             "truncate": certificate.truncate,
             "price": price,
-            **({"damage_price": damage_price} if damage_price else {}),
+            **({"damage_price": absorbed_price} if absorbed_price else {}),
             "bases": [encode_value(span.basis) for span in certificate.spans],
             **({"coordinates": list(map(encode_value, stated))} if stated else {}),
             "multipliers": _encode_rows(certificate.multipliers),

@@ -15,17 +15,15 @@ from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices import CombDevice, PathDevice
 from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.hypotheses import EMPTY
-from qiskit_ifloc.optimization.goals import (
-    Relevance,
+from qiskit_ifloc.optimization.absorption import (
     check_budget,
-    checked_goal,
-    is_harmless,
-    least_damage,
-    loss_counts_as_damage,
+    least_absorbed,
+    loss_counts_as_absorbed,
+    never_absorbs,
 )
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
-from qiskit_ifloc.optimization.programs.goal import Goal
+from qiskit_ifloc.optimization.programs.goal import Goal, Relevance, checked_goal
 from qiskit_ifloc.optimization.recovery.attaining import attain
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
@@ -35,7 +33,7 @@ _FAINT = 1e-3
 """A Kraus term with less than this share of the largest weight may well be noise."""
 
 _TIGHTENINGS = 4
-_ROOM = (0.0, 1e-9, 1e-7)
+_BUDGET_RAISES = (0.0, 1e-9, 1e-7)
 
 
 def optimize(
@@ -91,26 +89,24 @@ def optimize(
     )
     method = _checks.choice("method", method, METHODS)
     tolerance = _checks.real("tolerance", tolerance, 1e-14)
-    search = _Search(
+    problem = _Problem(
         device, uses, method, solver, tolerance, _checks.probability("truncate", truncate)
     )
     # The matrices are small, so BLAS threads only get in each other's way.
     with _progress.progress("Optimizing", enabled=progress), _thread_pools().limit(limits=1):
-        best, problems = search.optimum(goal)
+        best, notes = problem.optimum(goal)
         if goal.epsilon == 0 and (trial := _faint_background(device, uses)):
-            relaxed = search._replace(solver=None, tolerance=1e-5)
-            problems += _held_down(best.upper, relaxed.optimum(goal._replace(epsilon=trial))[0])
-    problems += loss_counts_as_damage(device) * goal.minds_damage
+            relaxed = problem._replace(solver=None, tolerance=1e-5)
+            notes += _faint_terms_note(best.upper, relaxed.optimum(goal._replace(epsilon=trial))[0])
+    notes += loss_counts_as_absorbed(device) if goal.minds_absorption else []
     if not device.has_empty and (0 < epsilon < 1 or false_report_cost):
-        problems.append(
-            "This device has no empty case, so nothing limits or charges false reports."
-        )
-    for problem in problems:
-        warnings.warn(problem, stacklevel=2)
-    return replace(best, notes=(*best.notes, *problems))
+        notes.append("This device has no empty case, so nothing limits or charges false reports.")
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return replace(best, notes=(*best.notes, *notes))
 
 
-class _Search(NamedTuple):
+class _Problem(NamedTuple):
     """A problem, and how to solve it."""
 
     device: Device
@@ -122,19 +118,19 @@ class _Search(NamedTuple):
 
     def optimum(self, goal: Goal) -> tuple[Optimum, list[str]]:
         """Return the optimum, and whatever its user must be warned of."""
-        if goal.budget is None or is_harmless(self.device):
+        if goal.budget is None or never_absorbs(self.device):
             return self._aiming_at(goal._replace(budget=None), goal)
-        least = least_damage(self.device, self.uses, self.method, self.truncate)
+        least = least_absorbed(self.device, self.uses, self.method, self.truncate)
         check_budget(goal, least, self.device, self.uses)
-        for extra in _ROOM:
+        for extra in _BUDGET_RAISES:
             wider = goal._replace(budget=goal.budget + extra)
-            best, problems = self._keeping_to(wider, max(goal.budget + extra - least, 0.0))
-            if not wider.overspent(best.absorbed):
+            best, notes = self._keeping_to(wider, max(goal.budget + extra - least, 0.0))
+            if not wider.over_budget(best.absorbed):
                 raised = (
                     f"The budget is so near the least possible, {least:.7g}, that it leaves a "
                     f"solver no room. It was raised by {extra:g}."
                 )
-                return best, problems + [raised] * bool(extra)
+                return best, [*notes, raised] if extra else notes
         raise RuntimeError("No solver kept to the budget: try a slightly larger max_absorbed.")
 
     def _keeping_to(self, goal: Goal, room: float) -> tuple[Optimum, list[str]]:
@@ -146,7 +142,7 @@ class _Search(NamedTuple):
         margin = room * min(self.tolerance, 1e-3) / 4 / goal.most(self.device)
         for _ in range(_TIGHTENINGS):
             found = self._aiming_at(goal._replace(budget=(goal.budget or 0) - margin), goal)
-            excess = goal.overspent(found[0].absorbed)
+            excess = goal.over_budget(found[0].absorbed)
             if not excess or margin == room:
                 break
             margin = min(room, 2 * (margin + excess))
@@ -158,10 +154,10 @@ class _Search(NamedTuple):
         program = formulate(device, uses, aim, method, truncate)
         primal, dual, failures = solve_program(device, program, solver, tolerance)
         prices = dual.realized.solution.prices.under(program.chain.goal)
-        bound = dual.upper + prices.damage * ((goal.budget or 0) - (aim.budget or 0))
+        bound = dual.upper + prices.absorbed * ((goal.budget or 0) - (aim.budget or 0))
         found = attain(device, program, primal, bound, goal, solver, tolerance)
         upper = min(goal.most(device), bound + program.neglected)
-        if not goal.overspent(found.absorbed) and is_refuted(upper, found.score, uses):
+        if not goal.over_budget(found.absorbed) and is_refuted(upper, found.score, uses):
             raise RuntimeError(REFUTED)
         spans = program.branches.spans if program.branches else []
         best = Optimum(
@@ -184,7 +180,7 @@ class _Search(NamedTuple):
             goal.relevance,
             found.absorbed,
         )
-        return best, _problems(program, best, tolerance)
+        return best, _notes(program, best, tolerance)
 
 
 def upper_tangent(device: Device, uses: int, epsilon: float) -> tuple[float, float]:
@@ -205,7 +201,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _problems(program: Formulation, best: Optimum, tolerance: float) -> list[str]:
+def _notes(program: Formulation, best: Optimum, tolerance: float) -> list[str]:
     chain, found, decoys = program.chain, [], bool(best.device.decoys)
     room = sum(np.linalg.norm(report.target) ** 2 for report in chain.reports)
     if chain.goal.epsilon == 0 and room <= 1e-18 * sum(
@@ -213,7 +209,7 @@ def _problems(program: Formulation, best: Optimum, tolerance: float) -> list[str
     ):
         found.append(
             "The optimum is zero: whatever an absorber can cause, the empty device "
-            f"{'or a decoy ' * decoys}can cause too. "
+            f"{'or a decoy ' if decoys else ''}can cause too. "
             "Allow some false reports, for example with epsilon=0.01."
         )
     if best.gap > tolerance:
@@ -241,10 +237,12 @@ def _faint_background(device: Device, uses: int) -> float:
     )
 
 
-def _held_down(upper: float, relaxed: Optimum) -> list[str]:
+def _faint_terms_note(upper: float, relaxed: Optimum) -> list[str]:
     """By itself, a background adds at most its root to the root of the optimum."""
     usual = (math.sqrt(max(upper, 0)) + math.sqrt(relaxed.epsilon or 0)) ** 2
+    if relaxed.lower <= 1.01 * usual + 1e-6:
+        return []
     return [
         f"Faint terms of the empty device hold this optimum down: with epsilon={relaxed.epsilon:g} "
         f"it is {relaxed.lower:.4g}. If they are noise or rounding, allow such a background."
-    ] * (relaxed.lower > 1.01 * usual + 1e-6)
+    ]

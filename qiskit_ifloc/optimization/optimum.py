@@ -18,8 +18,8 @@ from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.attaining import layered_strategy, symmetric_rates
 from qiskit_ifloc.optimization.recovery.dense import score
+from qiskit_ifloc.optimization.recovery.from_symmetric import symmetric_strategy
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
-from qiskit_ifloc.optimization.recovery.lifting import symmetric_strategy
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.optimization.solving.duality import ROUNDING, is_refuted
 
@@ -117,8 +117,8 @@ class Optimum(Value, Displayed):
 
     @property
     def _goal(self) -> Goal:
-        damage = self.max_absorbed, self.absorption_cost
-        return Goal(self.epsilon, self.false_report_cost, *damage, self.relevance)
+        absorption = self.max_absorbed, self.absorption_cost
+        return Goal(self.epsilon, self.false_report_cost, *absorption, self.relevance)
 
     @property
     def _solution(self) -> Solution:
@@ -145,7 +145,7 @@ class Optimum(Value, Displayed):
             return False
         value, false_report, absorbed = self._recomputed()
         allowed = self.epsilon is None or false_report <= self.epsilon + ROUNDING
-        gentle = self._goal.overspent(absorbed) <= ROUNDING
+        gentle = self._goal.over_budget(absorbed) <= ROUNDING
         attained = value >= self.lower - ROUNDING and abs(absorbed - self.absorbed) < 1e-7
         bound = self._certificate.bound(self.device, self.uses, self._goal)
         proved = bound <= self.upper + ROUNDING * self.uses
@@ -156,8 +156,8 @@ class Optimum(Value, Displayed):
     @property
     def _objective(self) -> str:
         words = "success" if self.relevance is None else "weighted success"
-        words += " - cost * false reports" * bool(self.false_report_cost)
-        return words + f" - {self.absorption_cost:g} * absorbed" * bool(self.absorption_cost)
+        words += " - cost * false reports" if self.false_report_cost else ""
+        return f"{words} - {self.absorption_cost:g} * absorbed" if self.absorption_cost else words
 
     def _digits(self) -> str:
         return supported_digits(self.lower, self.upper)

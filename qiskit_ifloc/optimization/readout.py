@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_ifloc.model import Device, Measure, Multiport
-from qiskit_ifloc.optimization.goals import relevance_weights
 from qiskit_ifloc.optimization.optimum import supported_digits
 from qiskit_ifloc.optimization.programs.chain import Chain, real_if_possible
 from qiskit_ifloc.optimization.programs.formulation import Formulation
-from qiskit_ifloc.optimization.programs.goal import Goal
+from qiskit_ifloc.optimization.programs.goal import Goal, relevance_weights
 from qiskit_ifloc.optimization.recovery.rank import trimmed
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
 from qiskit_ifloc.optimization.solving.duality import REFUTED, is_refuted

@@ -28,11 +28,9 @@ _WIRE: dict[str, Any] = {"color": style.GREY, "linewidth": 1.5, "zorder": 1}
 def paint_diagram(ax: Axes | None, diagram: Diagram) -> Axes:
     """Draw the wires and what stands on them. Row r runs at height r, and column c stands at x."""
     places, rows = column_places(diagram), len(diagram.rows)
-    bottom = rows - 0.2 + 0.7 * bool(diagram.detours)
-    top, end = (
-        -1.0 - 0.6 * bool(diagram.folds),
-        places[-1] + _label_width(diagram.columns[-1:]) + 0.5,
-    )
+    bottom = rows + (0.5 if diagram.detours else -0.2)
+    top = -1.6 if diagram.folds else -1.0
+    end = places[-1] + _label_width(diagram.columns[-1:]) + 0.5
     size = max(7, 1.2 + 0.7 * (end + 0.9)), 0.9 + 0.68 * (bottom - top)
     ax = style.sized_axes(ax, diagram.title, size)
     for index, column in enumerate(diagram.columns):
@@ -61,7 +59,7 @@ def _label_width(columns: Sequence[Column]) -> float:
 def column_places(diagram: Diagram) -> np.ndarray:
     """Return the place of the source, and then of each column."""
     gaps = [diagram.pitch + _label_width([column]) for column in diagram.columns[:-1]]
-    return np.cumsum([-0.2, *[diagram.pitch + 0.2] * bool(diagram.columns), *gaps])
+    return np.cumsum([-0.2, diagram.pitch + 0.2, *gaps] if diagram.columns else [-0.2])
 
 
 def _crossed(column: Column) -> set[int]:
@@ -74,8 +72,8 @@ def _wires(ax: Axes, diagram: Diagram, index: int, places: np.ndarray) -> None:
     column, before = diagram.columns[index], diagram.columns[index - 1] if index else Column((), ())
     ended = {row for each in before.symbols if each.kind in _ENDS for row in each.rows}
     for row in column.wires:
-        start = places[index] + _HALF * (row in _crossed(before))
-        stop = places[index + 1] - _HALF * (row in _crossed(column))
+        start = places[index] + (_HALF if row in _crossed(before) else 0)
+        stop = places[index + 1] - (_HALF if row in _crossed(column) else 0)
         if row in ended or (not index and row != diagram.source):
             start = places[index + 1] - 0.5  # no light arrives, but some may be put there
         ax.plot([start, stop], [row] * 2, "--" if diagram.rows[row] == "memory" else "-", **_WIRE)
@@ -105,7 +103,7 @@ def _paint(ax: Axes, x: float, symbol: Symbol, wires: Sequence[int]) -> None:
     elif kind == "port":
         _text(ax, x + 0.1, rows[0] - 0.22, words, ha="left")
     else:
-        _text(ax, x, rows[0] + 0.55 * (kind == "caption"), words, backgroundcolor="white")
+        _text(ax, x, rows[0] + (0.55 if kind == "caption" else 0), words, backgroundcolor="white")
 
 
 def _splitter(ax: Axes, x: float, rows: list[int], wires: Sequence[int]) -> None:

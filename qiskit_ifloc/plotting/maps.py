@@ -94,7 +94,7 @@ def _grid(
             written = f"{value:.{digits}f}" if value > 1e-12 else "0"
             ax.text(
                 column,
-                row + 0.33 * (row < below),
+                row + 0.33 if row < below else row,
                 written,
                 ha="center",
                 va="center",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_ifloc.model import Bypass, Detect, Device, Encounter, Measure, Multiport, Step, Strategy
-from qiskit_ifloc.protocols import _needs
+from qiskit_ifloc.protocols import _requirements
 
 Readout = Measure | Mapping[Any, ArrayLike]
 
@@ -54,13 +54,13 @@ def recycling(
         >>> round(ifl.evaluate(strategy, device).success, 6)  # 1/8 + 1/32
         0.15625
     """
-    return _passes(device, "recycling", _needs.repeats("passes", passes), matrix, readout)
+    return _passes(device, "recycling", _requirements.repeats("passes", passes), matrix, readout)
 
 
 def _passes(
     device: Device, name: str, passes: int, matrix: str | ArrayLike, readout: Readout | None
 ) -> Strategy:
-    _needs.sets_of_paths(device, name)
+    _requirements.sets_of_paths(device, name)
     if device.paths == 1:
         raise ValueError(f"{name} needs two paths: test one against a rail, with zeno or scan.")
     splitter = Multiport(device.paths, matrix)

@@ -13,7 +13,7 @@ import numpy as np
 
 from qiskit_ifloc.model import Detect, Device, Isometry, Rotation, Step
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.protocols import _needs
+from qiskit_ifloc.protocols import _requirements
 
 _MAX_SIZE, _MAX_ENTRIES = 1024, 20_000_000
 
@@ -27,7 +27,7 @@ class Records:
 
     def __init__(self, device: Device, order: Sequence[int]) -> None:
         self._device, self._rail = device, device.paths
-        self._patterns = {frozenset(each): each for each in _needs.patterns(device)}
+        self._patterns = {frozenset(each): each for each in _requirements.patterns(device)}
         self._decoys = [frozenset(cast(tuple[int, ...], each)) for each in device.decoys]
         self._fitting = cache(self._hypotheses_with)
         self._check_size(order)

@@ -6,7 +6,7 @@ from typing import Any
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Detect, Device, Encounter, Rotation, Step, Strategy
-from qiskit_ifloc.protocols import _needs
+from qiskit_ifloc.protocols import _requirements
 from qiskit_ifloc.protocols._records import Records
 
 _CROSS = math.pi / 2
@@ -51,8 +51,8 @@ def scan(device: Device, uses: int, reflectivity: float = 0.5) -> Strategy:
         >>> round(ifl.evaluate(strategy, device).success, 6)
         0.25
     """
-    rail = _needs.rail(device, "scan")
-    uses = _needs.repeats("uses", uses)
+    rail = _requirements.rail(device, "scan")
+    uses = _requirements.repeats("uses", uses)
     tests = [
         _balanced_test(device, rail, path, reflectivity) for path in range(min(uses, device.paths))
     ]
@@ -78,7 +78,7 @@ def cascade(device: Device, reflectivity: float = 0.5, *, pattern: Any = None) -
         >>> round(1 / exact.detection_efficiency, 6)
         11.0
     """
-    rail, patterns = _needs.rail(device, "cascade"), _needs.patterns(device)
+    rail, patterns = _requirements.rail(device, "cascade"), _requirements.patterns(device)
     tested: Any = max(patterns, key=len) if pattern is None else device.resolve(pattern)
     if tested not in patterns:
         raise ValueError("cascade reports the pattern that it tests: give one of the hypotheses.")
@@ -103,7 +103,7 @@ def zeno_bomb(device: Device, cycles: int, *, path: int = 0) -> Strategy:
         0.780546
     """
     arm = _other_arm(device, path, "zeno_bomb")
-    test = _zeno_test(device, arm, path, _needs.repeats("cycles", cycles))
+    test = _zeno_test(device, arm, path, _requirements.repeats("cycles", cycles))
     return _from_arm(device, arm, [*test, Detect({path: (path,)})], "zeno_bomb")
 
 
@@ -120,8 +120,8 @@ def zeno(device: Device, cycles: int) -> Strategy:
         >>> round(ifl.evaluate(strategy, device).success, 6)
         0.780546
     """
-    rail = _needs.rail(device, "zeno")
-    cycles = _needs.repeats("cycles", cycles, device.paths)
+    rail = _requirements.rail(device, "zeno")
+    cycles = _requirements.repeats("cycles", cycles, device.paths)
     order = list(range(device.paths))
     tests = [_zeno_test(device, rail, path, cycles) for path in order]
     return _from_arm(device, rail, _in_turn(device, order, tests, can_miss=False), "zeno")
@@ -142,13 +142,13 @@ def _in_turn(
 
 
 def _other_arm(device: Device, path: int, protocol: str) -> int:
-    _needs.one_absorber(device, protocol)
+    _requirements.one_absorber(device, protocol)
     _checks.integer("path", path, 0, device.paths - 1)
     if device.absorbers is None and (path,) not in device.hypotheses:
         raise ValueError(f"{protocol} reports the path that it tests: choose a hypothesis as path.")
     if device.modes == 1:
-        return _needs.rail(device, protocol)
-    return 1 - path if device.modes == 2 else _needs.rail(device, protocol)
+        return _requirements.rail(device, protocol)
+    return 1 - path if device.modes == 2 else _requirements.rail(device, protocol)
 
 
 def _from_arm(device: Device, arm: int, steps: Iterable[Step], name: str) -> Strategy:
@@ -161,7 +161,7 @@ def _balanced_test(device: Device, arm: int, path: int, reflectivity: float) -> 
     angle = math.asin(math.sqrt(_checks.probability("reflectivity", reflectivity)))
     return [
         Rotation(arm, path, angle),
-        *_needs.matched_loss(device, [arm, path]),
+        *_requirements.matched_loss(device, [arm, path]),
         Encounter(),
         Rotation(arm, path, -angle),
     ]
@@ -171,7 +171,7 @@ def _zeno_test(device: Device, arm: int, path: int, cycles: int) -> list[Step]:
     """Likewise: the last crossing returns a photon that went over, and sends out one held back."""
     cycle = [
         Rotation(arm, path, _CROSS / cycles),
-        *_needs.matched_loss(device, [arm, path]),
+        *_requirements.matched_loss(device, [arm, path]),
         Encounter(),
     ]
     return [*cycle * cycles, Rotation(arm, path, -_CROSS)]

@@ -16,7 +16,7 @@ from qiskit_ifloc.model import (
     Step,
     Strategy,
 )
-from qiskit_ifloc.protocols import _needs
+from qiskit_ifloc.protocols import _requirements
 
 
 def two_use(device: Device, *, symmetric: bool = False) -> Strategy:
@@ -35,7 +35,7 @@ def two_use(device: Device, *, symmetric: bool = False) -> Strategy:
         >>> round(ifl.evaluate(strategy, device).success, 6)  # 25/72
         0.347222
     """
-    _needs.one_absorber(device, "two_use")
+    _requirements.one_absorber(device, "two_use")
     _checks.boolean("symmetric", symmetric)
     if device.paths == 2 and device.num_hypotheses < 2:
         raise ValueError("two_use tells two paths apart: make both of them hypotheses.")
@@ -43,7 +43,7 @@ def two_use(device: Device, *, symmetric: bool = False) -> Strategy:
         raise ValueError(
             f"two_use is for 2 paths, not {device.paths}: use optimize(device, uses=2) instead."
         )
-    use = [*_needs.matched_loss(device, list(range(device.modes))), Encounter()]
+    use = [*_requirements.matched_loss(device, list(range(device.modes))), Encounter()]
     build = _assisted if device.reference_rail else _symmetrized if symmetric else _unassisted
     return Strategy(device.modes, build(use), "two_use")
 

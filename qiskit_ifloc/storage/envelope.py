@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qiskit_ifloc._disk import FilePath, read_bytes, write_bytes
-from qiskit_ifloc.storage.kinds import check_saved_name, seems
+from qiskit_ifloc.storage.file_types import check_saved_name, file_type
 
 FORMAT = "qiskit-ifloc"
 VERSION = 2
@@ -52,8 +52,8 @@ def read_document(path: FilePath) -> tuple[str, dict[str, Any]]:
     """Return the kind and the data of a saved file."""
     content = read_bytes(path, MAX_BYTES)
     text = content.decode(json.detect_encoding(content), errors="replace")
-    kind = seems(content) if content[:1] != b"{" else None
-    foreign = f"{path} is not a qiskit-ifloc file{f', but seems to be {kind}' * bool(kind)}: "
+    kind = file_type(content) if content[:1] != b"{" else None
+    foreign = f"{path} is not a qiskit-ifloc file{f', but seems to be {kind}' if kind else ''}: "
     foreign += "give a saved file, a sheet (CSV or .xlsx), or matrices (.npz or .mat)."
     if kind:
         raise ValueError(foreign)

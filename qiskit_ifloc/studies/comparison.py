@@ -13,7 +13,7 @@ from qiskit_ifloc.execution.results.experiment import checked_seed, circuit_seed
 from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
 from qiskit_ifloc.optimization import Optimum
-from qiskit_ifloc.optimization.budgets import best_within
+from qiskit_ifloc.optimization.number_of_uses import best_within
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, allowed
 from qiskit_ifloc.studies.device_variants import with_rail
 
@@ -83,7 +83,7 @@ class Comparison(Displayed):
 
     def _table(self) -> Table:
         has_noise = any(entry.noisy is not None for entry in self.entries)
-        exact = ["analytic", "class bound", *["noisy"] * has_noise]
+        exact = ["analytic", "class bound", "noisy"] if has_noise else ["analytic", "class bound"]
         costs = ["uses", "memory", "qubits", "CZ"]
         header = ["protocol", "class", *exact, "sampled", "+-", "false", *costs]
         rows = [
@@ -198,7 +198,7 @@ def _measured(
     entry = replace(entry, memory=strategy.memory if strategy else None)
     if strategy is None or size > _MAX_SAMPLED:
         skipped = f"The {entry.resource_class} {entry.name} strategy is too large to run."
-        return entry, [skipped] * bool(shots or str(noise))
+        return entry, [skipped] if shots or str(noise) else []
     if size <= _MAX_COUNTED:
         qubits, gates = resources(strategy, device)
         entry = replace(entry, qubits=qubits, two_qubit_gates=gates)

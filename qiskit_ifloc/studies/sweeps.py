@@ -188,7 +188,8 @@ def _in_workers(tasks: dict[int, Task]) -> Points:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
                 error = future.exception()
-                idle += [pool] * (not isinstance(error, BrokenExecutor))
+                if not isinstance(error, BrokenExecutor):
+                    idle.append(pool)
                 yield index, future.result() if error is None else tasks[index].failed(error)
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:

@@ -3,8 +3,8 @@ import pytest
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device
 from qiskit_ifloc.optimization import fewest_uses, saturation
-from qiskit_ifloc.optimization.endless import endless_bound
 from qiskit_ifloc.optimization.programs.goal import Goal
+from qiskit_ifloc.optimization.unlimited_uses import unlimited_uses_bound
 
 
 @pytest.mark.parametrize(
@@ -98,4 +98,4 @@ def test_saturation_agrees_with_trying_every_number_of_uses(rail):
 def test_the_endless_bound_is_the_limit_of_many_uses(passed, epsilon):
     device = Device.multipath(3, 1, True, passed, 0.2)
     many = ifl.optimize(device, 40, epsilon, tolerance=1e-5).lower
-    assert many - 1e-8 <= endless_bound(device, Goal(epsilon)) < many + 2e-3
+    assert many - 1e-8 <= unlimited_uses_bound(device, Goal(epsilon)) < many + 2e-3

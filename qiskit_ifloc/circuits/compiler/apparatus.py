@@ -92,7 +92,7 @@ class Apparatus:
         if modes > limit:
             raise ValueError(
                 f"A {style.encoding} circuit is too wide for {modes:,} modes (the limit is "
-                f"{limit:,}): use fewer paths{' or the binary encoding' * (limit < 2**16)}."
+                f"{limit:,}): use fewer paths{' or the binary encoding' if limit < 2**16 else ''}."
             )
         self.encoding = ENCODINGS[style.encoding](modes)
         check_dense_total(strategy)

@@ -59,7 +59,7 @@ class Decoder:
             each.offset + bit
             for each in self.fields
             for value, reading in each.readings.items()
-            for bit in range(each.width * (reading is Outcome.BRIGHT))
+            for bit in range(each.width if reading is Outcome.BRIGHT else 0)
             if not isinstance(each.readings.get(value ^ 1 << bit), Outcome)
         }
 

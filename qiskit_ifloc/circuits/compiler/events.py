@@ -66,7 +66,7 @@ class EventLedger(Ledger):
     def halt(
         self, instruction: Flagged, on: Sequence[Wire], outcome: Reading, *, encounter: bool = False
     ) -> None:
-        vetoes = self._bypasses.qubits * encounter
+        vetoes = self._bypasses.qubits if encounter else []
         self._bypasses.flip(vetoes[-1:])
         self._count(self._events, instruction, on, vetoes)
         self._bypasses.flip(vetoes[-1:])
@@ -78,7 +78,7 @@ class EventLedger(Ledger):
 
     def close(self) -> list[Field]:
         self._events.close()
-        return [self.measure_at_end(self._events.qubits, self._readings)] * bool(self._readings)
+        return [self.measure_at_end(self._events.qubits, self._readings)] if self._readings else []
 
     def _count(
         self, counter: _Counter, mask: Flagged, on: Sequence[Wire], controls: list[Wire]

@@ -35,7 +35,7 @@ def dephasing(
     groups = [([*layers, *paths], np.where(parked, -1, values))]
     if one_hot:
         groups = [([*layers, qubit], values * ~parked) for qubit in paths]
-        groups += [(layers, parked)] * bool(layers)
+        groups += [(layers, parked)] if layers else []
     for qubits, labels in groups:
         kraus = _between_labels(labels.ravel(), kept, vetoes)
         circuit.append(kraus, [*qubits, *range(paths[-1] + 1, circuit.num_qubits)])

@@ -142,7 +142,8 @@ class StickyLedger(Ledger):
             self._fields.append(self.measure_at_end(self._flags[name], readings))
         flag = self._flags[name]
         below = list(self._flags.values())[list(self._flags).index(name) + 1 :]
-        vetoes = [qubit for qubits in below for qubit in qubits] + self._bypassed * encounter
+        vetoes = [qubit for qubits in below for qubit in qubits]
+        vetoes += self._bypassed if encounter else []
         if len(flag) == 1:
             self._raise(instruction, on, flag, vetoes, first, terminal=True)
             return
@@ -199,11 +200,11 @@ class MeasuredLedger(Ledger):
         self, instruction: Flagged, on: Sequence[Wire], outcome: Reading, *, encounter: bool = False
     ) -> None:
         flag = self._new("flag") if self._flags == "fresh" else self.register("flag", 1)
-        vetoes = self._bypassed * (encounter and not self._dynamic)
+        vetoes = self._bypassed if encounter and not self._dynamic else []
         wired = self._wire(instruction, Wiring(True, len(vetoes), terminal=True))
         environment = self._take(instruction._environment)
         qubits = [*on, *flag, *vetoes, *environment]
-        self._operations.append((wired, qubits, self._condition * encounter))
+        self._operations.append((wired, qubits, self._condition if encounter else []))
         self._give_back(environment)
         self.uses[len(self._fields), 1] = self.use
         if self._flags == "fresh":

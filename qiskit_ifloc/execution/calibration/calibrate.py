@@ -17,6 +17,7 @@ from qiskit_ifloc.circuits.compiler.apparatus import Apparatus
 from qiskit_ifloc.circuits.compiler.decoder import Decoder
 from qiskit_ifloc.circuits.instructions.skeletons import unitary_skeleton
 from qiskit_ifloc.circuits.instructions.slots import Slot
+from qiskit_ifloc.execution.backend_choice import seed_for, where_to_run
 from qiskit_ifloc.execution.calibration import tomography
 from qiskit_ifloc.execution.hardware.jobs.job import Job
 from qiskit_ifloc.execution.hardware.jobs.submission import check_job_file, execute
@@ -25,7 +26,7 @@ from qiskit_ifloc.execution.hardware.lowering.lower import check_width, hardware
 from qiskit_ifloc.execution.hardware.lowering.template import Template, fill
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.hardware.plan import Plan
-from qiskit_ifloc.execution.hardware.targets import cautious
+from qiskit_ifloc.execution.hardware.targets import gaps_filled
 from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.results.experiment import (
     MAX_SHOTS,
@@ -35,7 +36,6 @@ from qiskit_ifloc.execution.results.experiment import (
 )
 from qiskit_ifloc.execution.simulation.aer import cheapest
 from qiskit_ifloc.execution.simulation.coverage import Coverage
-from qiskit_ifloc.execution.venue import seed_for, where_to_run
 from qiskit_ifloc.model import Device, Encounter, Strategy
 from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.devices.calibrated import CalibratedDevice
@@ -184,7 +184,10 @@ def _on_aer(
 
 def _plan(region: Strategy, device: Device, backend: BackendV2, shots: int, seed: int) -> Plan:
     """Transpile one apparatus, with open angles for the state, the absorber and the basis."""
-    options, target = HardwareOptions(flags="fresh", dynamic=False), cautious(backend.target)
+    options, target = (
+        HardwareOptions(flags="fresh", dynamic=False),
+        gaps_filled(backend.target),
+    )
     apparatus = Apparatus(region, device, hardware_style("binary", options, target))
     check_width(apparatus, target)
     cases, settings = device._cases(), _settings(device)

@@ -38,7 +38,7 @@ class SimulatedChip:
     """Runs circuits that differ only in their angles. A whole chip's noise takes 13 s to build.
 
     Args:
-        target: The cautious target of the backend.
+        target: The backend's target, with the gaps in its calibration filled.
         example: One of the circuits.
     """
 
@@ -124,11 +124,9 @@ class SimulatedChip:
         body = operation.blocks[0]
         taken, skipped = body.copy_empty_like(), body.copy_empty_like()
         self._write(taken, body, timed.qubits, dict(zip(timed.qubits, body.qubits, strict=True)))
-        seconds = timing.schedule(body, self._target, timed.qubits)[1]
+        seconds = timing.schedule(body, self._target, timed.qubits)[1] if self._decays else 0.0
         for qubit, wire in zip(timed.qubits, body.qubits, strict=True):
-            skipped.append(
-                _decay(*targets.lifetimes(self._target, qubit), seconds * self._decays), [wire]
-            )
+            skipped.append(_decay(*targets.lifetimes(self._target, qubit), seconds), [wire])
         return IfElseOp(operation.condition, taken, skipped)
 
 

@@ -55,7 +55,7 @@ class Plan(Displayed):
 
     @cached_property
     def _target(self) -> Target:
-        return targets.cautious(self._backend.target)
+        return targets.gaps_filled(self._backend.target)
 
     @cached_property
     def _submitted(self) -> list[QuantumCircuit]:
@@ -117,7 +117,7 @@ class Plan(Displayed):
     def _notes(self) -> tuple[str, ...]:
         unknown = ", ".join(map(str, targets.uncalibrated(self._backend.target, self.circuits[0])))
         note = f"Some figures are missing for the qubits {unknown}; the chip's worst were assumed."
-        return (note,) * bool(unknown)
+        return (note,) if unknown else ()
 
     def _table(self) -> Table:
         run = self._experiment
@@ -179,7 +179,7 @@ def make_plan(
     ):
         raise ValueError("Twirling and dynamical decoupling need an IBM backend: drop them.")
     cases, drawn = choose_cases(device, max_hypotheses, seed)
-    target = targets.cautious(backend.target)
+    target = targets.gaps_filled(backend.target)
     template, circuit, options, _ = lower(strategy, device, cases, target, encoding, options)
     apparatus = template.apparatus
     circuits = [

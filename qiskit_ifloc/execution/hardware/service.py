@@ -46,7 +46,7 @@ def is_remote(backend: BackendV2) -> bool:
     return runtime is not None and isinstance(backend, runtime.IBMBackend)
 
 
-def patiently(request: Callable[[], T], retry: bool = True) -> T:
+def with_retries(request: Callable[[], T], retry: bool = True) -> T:
     """Make a request that is safe to repeat, and try again while the service is unreachable."""
     for pause in PAUSES if retry else ():
         try:
@@ -94,7 +94,7 @@ def open_account() -> Any:
             "QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE, or use a fake such as 'fake_kingston'."
         )
     try:
-        return patiently(runtime.QiskitRuntimeService)
+        return with_retries(runtime.QiskitRuntimeService)
     except Unreachable as error:
         raise Unreachable(f"{error}: check the network, and try again.") from None
     except ServiceError:
@@ -129,9 +129,9 @@ def device(name: str, account: Any = None, retry: bool = True) -> BackendV2:
 
 
 def before_submitting(request: Callable[[], T], retry: bool = True) -> T:
-    """Like :func:`patiently`, with the remedy for when no job is at stake."""
+    """Like :func:`with_retries`, with the remedy for when no job is at stake."""
     try:
-        return patiently(request, retry)
+        return with_retries(request, retry)
     except ServiceError as error:
         raise type(error)(f"{error}. Nothing was submitted, so try again later.") from None
 

@@ -82,7 +82,7 @@ def lifetimes(target: Target, qubit: int) -> tuple[float, float]:
     return relaxing, min(dephasing, 2 * relaxing)
 
 
-def cautious(target: Target) -> Target:
+def gaps_filled(target: Target) -> Target:
     """Return the target without its dead pairs, and with the chip's worst figure in each gap.
 
     Qiskit takes a missing calibration for a perfect one, and so would prefer that qubit.

@@ -60,7 +60,7 @@ def split_by_use(result: Tally) -> ByUse:
         raise ValueError(
             "This run's flags do not tell the uses apart: run it again with by_use=True."
         )
-    rows = list(range(len(result.hypotheses) - len(device._false_report_cases)))
+    rows = list(range(len(result.hypotheses) - len(device._negative_cases)))
     counts = np.zeros((len(_ENDS), max(1, result.strategy.uses), len(rows)))
     for column, row in enumerate(rows):
         for text, count in result.counts[row].items():

@@ -153,8 +153,8 @@ def decode_hypotheses(labels: list[Any], experiment: Experiment) -> tuple[Hypoth
     """Check what the circuits of an experiment held."""
     device = experiment.device
     hypotheses = tuple(map(device.resolve, labels))
-    draws = tuple(case for case in hypotheses if case not in device._false_report_cases)
-    has_draws = bool(draws) and hypotheses == draws + device._false_report_cases
+    draws = tuple(case for case in hypotheses if case not in device._negative_cases)
+    has_draws = bool(draws) and hypotheses == draws + device._negative_cases
     if not (has_draws if experiment.drawn else hypotheses == device._cases()):
         raise ValueError("its hypotheses are not those of its device")
     return hypotheses

@@ -55,13 +55,13 @@ def circuit_seeds(seed: int, count: int) -> list[int]:
 
 
 def choose_cases(device: Device, most: int, seed: int) -> tuple[tuple[Hypothesis, ...], bool]:
-    """Return the hypotheses to run, then the silent cases, and whether they were drawn."""
+    """Return the hypotheses to run, then the negative cases, and whether they were drawn."""
     if device.num_hypotheses <= most:
         return device._cases(), False
     rng = np.random.default_rng([seed, 1])
     picks = np.sort(rng.choice(device.num_hypotheses, most, p=device.priors))
     hypotheses = device.hypotheses
-    return (*(hypotheses[pick] for pick in picks), *device._false_report_cases), True
+    return (*(hypotheses[pick] for pick in picks), *device._negative_cases), True
 
 
 def library_versions(*extra: str) -> dict[str, str]:

@@ -20,10 +20,10 @@ def pool(first: T, second: T) -> T:
     _check_addable(first, second)
     cases, counts = first.hypotheses + second.hypotheses, first.counts + second.counts
     rows: dict[Any, list[int]] = {}
-    silent = set(first.device._false_report_cases)
+    negatives = set(first.device._negative_cases)
     for index, case in enumerate(cases):
-        rows.setdefault(index if first.drawn and case not in silent else case, []).append(index)
-    groups = [rows[key] for key in sorted(rows, key=lambda key: key in silent)]
+        rows.setdefault(index if first.drawn and case not in negatives else case, []).append(index)
+    groups = [rows[key] for key in sorted(rows, key=lambda key: key in negatives)]
     mitigated = None
     if first._mitigated is not None and second._mitigated is not None:
         stacked = np.vstack([first._mitigated, second._mitigated])

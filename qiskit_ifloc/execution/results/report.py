@@ -17,7 +17,7 @@ def result_table(result: Tally) -> Table:
     header = ["rate", "sampled", "95% interval", _ideal(result), *map(names.get, extras)]
     rows = [
         [
-            _words(name) + "*" * name.endswith("efficiency"),
+            _words(name) + ("*" if name.endswith("efficiency") else ""),
             number(rate.value),
             f"{number(rate.low)} to {number(rate.high)}",
             *(number(getattr(rate, column)) for column in ("expected", *extras)),
@@ -69,10 +69,11 @@ def _ideal(result: Tally) -> str:
 
 def _notes(result: Tally) -> list[str]:
     starred = "* Post-selected on runs that end in a report or an absorption."
-    notes = [*[starred] * ("detection_efficiency" not in result._hidden), result._origin]
+    notes = [] if "detection_efficiency" in result._hidden else [starred]
+    notes.append(result._origin)
     if result.drawn:
         notes.append(
-            f"{len(result.counts) - len(result.device._false_report_cases)} of the "
+            f"{len(result.counts) - len(result.device._negative_cases)} of the "
             f"{result.device.num_hypotheses:,} hypotheses were drawn from the prior; the "
             "intervals are widened for that."
         )
@@ -80,7 +81,7 @@ def _notes(result: Tally) -> list[str]:
         notes.append("False reports add up those on the empty device and on each decoy.")
     if result._experiment.noise:
         notes.append(f"Noise: {result._experiment.noise}.")
-        if result.device._false_report_cases == ((),):
+        if result.device._negative_cases == ((),):
             notes.append(f"Dark leakage of the empty device: {result.false_report}.")
     notes += [*result.notes, _agreement(result)]
     return notes if result.verdict is None else [*notes, str(result.verdict)]

@@ -125,8 +125,10 @@ class Tally(Value):
         """The rows of the table that estimate a rate."""
         if name in self._decoys:
             return np.array([case == self._decoys[name] for case in self.hypotheses])
-        silent = set(self.device._false_report_cases)
-        return np.array([(case in silent) == (name == "false_report") for case in self.hypotheses])
+        negatives = set(self.device._negative_cases)
+        return np.array(
+            [(case in negatives) == (name == "false_report") for case in self.hypotheses]
+        )
 
     @property
     def _ratios(self) -> Mapping[str, Ratio]:

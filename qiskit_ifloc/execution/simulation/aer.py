@@ -11,12 +11,12 @@ from qiskit_ifloc.circuits.encodings import qubits_for
 from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.simulation import gate_noise, translation
 from qiskit_ifloc.execution.simulation.engine import Engine
+from qiskit_ifloc.execution.simulation.noisy_pairs import Router
 from qiskit_ifloc.execution.simulation.optical_noise import (
     imperfect_device,
     imperfect_strategy,
     noisy_style,
 )
-from qiskit_ifloc.execution.simulation.routing import Router
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.hypotheses import Hypothesis
 
@@ -122,7 +122,7 @@ def _forms(sticky: Apparatus, random: bool, by_use: bool) -> Iterator[tuple[Appa
     # A mask needs only its number. Any other absorber leaves a record in qubits of its own.
     whole = replace(style, flags="events", spread=True) if masks else replace(style, flags="fresh")
     flags = strategy.uses.bit_length() if masks else strategy.uses
-    forms = [(whole, True, widest, flags)] * (not random)
+    forms = [] if random else [(whole, True, widest, flags)]
     forms.append((replace(style, flags="reuse", can_reset=True), False, MAX_SHOT_QUBITS, 1))
     for form, once, most, extra in forms:
         other = Apparatus(strategy, sticky.device, form)

@@ -36,6 +36,5 @@ def seconds(item: CircuitInstruction, qubits: int, density: bool, noisy: bool) -
         sweeps, setup = block, setup + 20 * side * block
     elif item.name == "unitary":
         sweeps, setup = 1 + side / (2 if density else 4), setup + 20 * side**2
-    return _AMPLITUDE * (
-        setup + sweeps * (1 + 2 * noisy * (not density)) * (4 if density else 2) ** qubits
-    )
+    sweeps *= 3 if noisy and not density else 1
+    return _AMPLITUDE * (setup + sweeps * (4 if density else 2) ** qubits)

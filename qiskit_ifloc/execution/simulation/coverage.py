@@ -60,7 +60,7 @@ class Coverage:
             for name, places in sorted(self._errors.items())
         }
         parts = [
-            name + f" ({len(places)} of {len(self._errors[name])})" * (len(self._errors[name]) > 1)
+            f"{name} ({len(places)} of {total})" if (total := len(self._errors[name])) > 1 else name
             for name, places in unmet.items()
             if places
         ]

@@ -87,7 +87,9 @@ def places(model: NoiseModel) -> dict[str, set[Qubits | None]]:
     found: dict[str, set[Qubits | None]] = {name: {None} for name in model._default_quantum_errors}
     for name, errors in model._local_quantum_errors.items():
         found.setdefault(name, set()).update(errors)
-    readouts = {*model._local_readout_errors, *[None] * (model._default_readout_error is not None)}
+    readouts = set(model._local_readout_errors) | (
+        {None} if model._default_readout_error else set()
+    )
     if readouts:
         found.setdefault("measure", set()).update(readouts)
     return found

@@ -92,8 +92,8 @@ class _Run:
     def sample(self, shots: int, seed: int, exact: bool) -> tuple[list[Counts], np.ndarray | None]:
         """Return the counts, if there are shots, and the exact table, if that is wanted."""
         engine, apparatus = self._simulator.engine, self._simulator.apparatus
-        each = engine.seconds(self._simulator.example, shots) * bool(shots)
-        again = engine.seconds(self._simulator.example, 0) * exact
+        each = engine.seconds(self._simulator.example, shots) if shots else 0.0
+        again = engine.seconds(self._simulator.example, 0) if exact else 0.0
         self._meter.expect((each + again) * len(self._cases))
         columns = Columns(apparatus.strategy.reports, apparatus.device)
         counts, rows = [], []
@@ -110,7 +110,8 @@ class _Run:
         for start, own_seed in zip(starts, circuit_seeds(seed, len(starts)), strict=True):
             batch = list(map(self._simulator.circuit, self._cases[start : start + size]))
             for placed in map(self._simulator.placed, batch):
-                self._kept += [placed] * self._keeps
+                if self._keeps:
+                    self._kept.append(placed)
                 if self._coverage is not None:
                     self._coverage.add(placed)
             yield batch, own_seed

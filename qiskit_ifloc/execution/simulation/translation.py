@@ -126,9 +126,8 @@ def passes_into(
     level, target = (1, Target(num_qubits=None)) if target is None else (0, target)
     # Qiskit knows no rule from other gates to RY, but can resynthesize a U gate so.
     through_u = "ry" in basis and not basis & {"sx", "rx", "r", "u", "u3"}
-    for name in sorted(
-        {*basis, "measure", "reset", *["u"] * through_u} - set(target.operation_names)
-    ):
+    names = basis | {"measure", "reset"} | ({"u"} if through_u else set())
+    for name in sorted(names - set(target.operation_names)):
         target.add_instruction(STANDARD.get(name, UnitaryGate), name=name)
     target.add_instruction(Kraus, name="kraus")
     passes = generate_preset_pass_manager(

@@ -13,7 +13,7 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc._disk import FilePath, read_bytes
 from qiskit_ifloc.io.lab.grids import MAX_ROWS, Grid, Line, refuse
 from qiskit_ifloc.storage.envelope import MAX_BYTES
-from qiskit_ifloc.storage.kinds import seems
+from qiskit_ifloc.storage.file_types import file_type
 
 Arrays = dict[str, np.ndarray]
 
@@ -80,7 +80,7 @@ def _variables(path: FilePath, content: bytes) -> Arrays:
             raise MemoryError
         found = loadmat(io.BytesIO(content))
     except Exception:  # a damaged file fails in many ways
-        kind = seems(content)
+        kind = file_type(content)
         refuse(
             path,
             kind

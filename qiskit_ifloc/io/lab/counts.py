@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc._disk import FilePath
+from qiskit_ifloc._display import listed, plural
 from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, Batches, column_name
 from qiskit_ifloc.io.lab.cells import folded, is_blank, number_in, same_name
 from qiskit_ifloc.io.lab.grids import MAX_COLUMNS, Line
@@ -82,7 +83,7 @@ class CountSheet:
 
     def _rating(self, cells: list[str]) -> int:
         roles = {_role(self._meaning(cell)) for cell in cells[:MAX_COLUMNS] if len(cell) < 100}
-        return len(roles - {""}) * (len(cells) > 1)
+        return len(roles - {""}) if len(cells) > 1 else 0
 
     def _find_columns(self, rows: list[Line]) -> dict[Any, list[int]]:
         """Return the places of each role, report and outcome. Only the user may join several."""
@@ -149,8 +150,8 @@ class CountSheet:
         return [row.cells[place] for places in self._counted.values() for place in places]
 
     def _lines(self, rows: list[Line]) -> str:
-        numbers = ", ".join(str(row.number) for row in rows[:12]) + ", ..." * (len(rows) > 12)
-        return f"{self._listing.grid.noun}{'s' * (len(rows) > 1)} {numbers}"
+        numbers = listed([row.number for row in rows], 12)
+        return f"{plural(self._listing.grid.noun, len(rows))} {numbers}"
 
     def _filled(self, rows: list[Line]) -> list[Line]:
         """Skip what was left of the empty sheet, and a header that came with a second file."""

@@ -12,7 +12,7 @@ from itertools import islice, zip_longest
 from typing import Any, NamedTuple, NoReturn
 
 from qiskit_ifloc._disk import FilePath, read_bytes
-from qiskit_ifloc.storage.kinds import seems
+from qiskit_ifloc.storage.file_types import file_type
 
 MAX_BYTES = 16 * 2**20
 MAX_ROWS, MAX_COLUMNS = 100_000, 2000
@@ -62,7 +62,7 @@ def read_grids(path: FilePath, wanted: str = _DEVICE) -> list[Grid]:
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(b"PK\x03\x04"):
         return _worksheets(path, content, wanted)
-    if kind := seems(content):
+    if kind := file_type(content):
         refuse(path, kind, wanted)
     text, guessed = _decoded(path, content)
     text = text.rstrip("\x1a\0")

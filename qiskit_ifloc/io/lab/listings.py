@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab.cells import same_name
 from qiskit_ifloc.io.lab.grids import MAX_ROWS, Grid, Line, read_grids
-from qiskit_ifloc.io.lab.headers import named_sheets
+from qiskit_ifloc.io.lab.table_start import named_sheets
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
 
@@ -102,9 +102,9 @@ def hypothesis_in(text: str, device: Device) -> Hypothesis:
     wanted = same_name(text)
     if device.absorbers is None:
         labels = {device.label(case): case for case in device._cases()}
-        alike = [case for label, case in labels.items() if same_name(label) == wanted]
-        if text in labels or len(alike) == 1:
-            return labels.get(text, alike[0])
+        matches = [case for label, case in labels.items() if same_name(label) == wanted]
+        if text in labels or len(matches) == 1:
+            return labels.get(text, matches[0])
     if wanted in _EMPTY_WORDS:
         return device.resolve(EMPTY)
     try:

@@ -167,7 +167,7 @@ class PatternSheet:
                     noun = self._listing.grid.noun
                     self._listing.fail(row, f"it repeats {noun} {first.number}, so {remedy}")
             prior = "prior" in self._roles and self._prior(row, is_decoy or not pattern)
-            priors += [prior] * bool(pattern and not is_decoy)
+            priors += [prior] if pattern and not is_decoy else []
             found[is_decoy].update({name: pattern} if pattern else {})
         self._log(*found)
         patterns, decoys = (each if is_named else list(each.values()) for each in found)
@@ -181,7 +181,7 @@ class PatternSheet:
             self._listing.fail(self._header, str(error).rstrip(".").replace(":", ", so"))
 
     def _log(self, patterns: dict[str, Any], decoys: dict[str, Any]) -> None:
-        empty = ", and the empty device" * (len(patterns) + len(decoys) < len(self._rows))
+        empty = ", and the empty device" if len(patterns) + len(decoys) < len(self._rows) else ""
         priors = "the sheet's priors" if "prior" in self._roles else "a uniform prior"
         logging.getLogger("qiskit_ifloc").info(
             f"Read {self._listing.path} as {counted(len(patterns), 'pattern')} and "

@@ -160,4 +160,4 @@ def _words(name: str) -> set[str]:
 def _shape(name: str) -> str:
     """Return the pattern of a name that counts, such as "ch 3" or "arm b"; nothing for another."""
     pattern = re.sub(r"\d+|(?<![^\W_])[^\W_](?![^\W_])", "#", name.casefold())
-    return "#" if number_in(name) else pattern * ("#" in pattern)
+    return "#" if number_in(name) else pattern if "#" in pattern else ""

@@ -7,11 +7,12 @@ from functools import cache
 from typing import NamedTuple, NoReturn
 
 from qiskit_ifloc._disk import FilePath
-from qiskit_ifloc.io.lab import headings
+from qiskit_ifloc._display import listed
+from qiskit_ifloc.io.lab import column_meanings
 from qiskit_ifloc.io.lab.cells import is_blank, number_in, same_name
+from qiskit_ifloc.io.lab.column_meanings import IGNORE, Meaning
 from qiskit_ifloc.io.lab.grids import Grid, Line
-from qiskit_ifloc.io.lab.headers import find_table
-from qiskit_ifloc.io.lab.headings import IGNORE, Meaning
+from qiskit_ifloc.io.lab.table_start import find_table
 
 MEANINGS = (
     "'transmission', 'amplitude', 'loss_db', 'phase_deg', 'absorber_transmission', "
@@ -62,8 +63,8 @@ class Table:
         self.columns = self._find_columns()
 
     def fail(self, line: Line, cause: str) -> NoReturn:
-        place = f", {self.grid.noun} {line.number}"
-        raise ValueError(f"{self.path}{place * (line.number > 0)}: {cause}.")
+        place = f", {self.grid.noun} {line.number}" if line.number > 0 else ""
+        raise ValueError(f"{self.path}{place}: {cause}.")
 
     def warn(self, cause: str) -> None:
         warnings.warn(f"{self.path}: {cause}.", stacklevel=4)
@@ -80,9 +81,9 @@ class Table:
     def _understood(self, heading: str) -> Meaning | None:
         said = self._said.get(same_name(heading))
         if said is None:
-            return headings.meaning_of(heading) if len(heading) < 100 else None
+            return column_meanings.meaning_of(heading) if len(heading) < 100 else None
         unit = said.unit or (
-            "" if said.quantity in ("path", "ignore") else headings.unit_in(heading)
+            "" if said.quantity in ("path", "ignore") else column_meanings.unit_in(heading)
         )
         return said._replace(unit=unit, is_sure=True)
 
@@ -125,7 +126,7 @@ class Table:
 
     def _check_missing(self, found: dict[str, Column], unused: list[Column]) -> None:
         for column in unused:
-            meant = headings.misspelt(column.heading)
+            meant = column_meanings.misspelt(column.heading)
             if meant and meant.is_sure and meant.quantity not in found:
                 self.fail(
                     self.header,
@@ -163,7 +164,7 @@ class Table:
         return len(set(cells)) == len(cells) and (is_index or is_text)
 
     def _listed(self) -> str:
-        return ", ".join(map(repr, self.header.cells[:8])) + ", ..." * (len(self.header.cells) > 8)
+        return listed(list(map(repr, self.header.cells[:9])), 8)
 
 
 def _cell(row: Line, place: int) -> str:
@@ -173,7 +174,7 @@ def _cell(row: Line, place: int) -> str:
 def _checked_meanings(said: Mapping[str, str]) -> dict[str, Meaning]:
     found = {}
     for heading, word in said.items():
-        meaning = IGNORE if same_name(word) == "ignore" else headings.meaning_of(str(word))
+        meaning = IGNORE if same_name(word) == "ignore" else column_meanings.meaning_of(str(word))
         if meaning is None:
             raise ValueError(f"{word!r} is no meaning for a column: use one such as {MEANINGS}.")
         found[same_name(heading)] = meaning

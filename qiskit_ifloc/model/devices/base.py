@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_ifloc._display import Displayed, Table, first_shown, number
 from qiskit_ifloc._values import Value
-from qiskit_ifloc.model.devices import measured
+from qiskit_ifloc.model.devices import from_matrices
 from qiskit_ifloc.model.devices.physical import checked_kraus
 from qiskit_ifloc.model.hypotheses import (
     EMPTY,
@@ -167,7 +167,7 @@ class Device(Value, Displayed):
             precision: The unit of the entries' last digit. Terms that such rounding could have
                 made are dropped, with a warning. By default it is read off the numbers.
         """
-        processes = measured.from_kraus(operators, empty, (tolerance, precision), "Kraus set")
+        processes = from_matrices.from_kraus(operators, empty, (tolerance, precision), "Kraus set")
         return KINDS["kraus"](*processes, priors)
 
     @staticmethod
@@ -183,7 +183,9 @@ class Device(Value, Displayed):
 
         Entry (i, j) is the complex amplitude from input mode j to output mode i.
         """
-        processes = measured.from_kraus(matrices, empty, (tolerance, precision), "transfer matrix")
+        processes = from_matrices.from_kraus(
+            matrices, empty, (tolerance, precision), "transfer matrix"
+        )
         return KINDS["kraus"](*processes, priors)
 
     @staticmethod
@@ -202,7 +204,7 @@ class Device(Value, Displayed):
         ``ordering="paper"`` is output ⊗ input, and ``"qiskit"`` is input ⊗ output. Give
         ``output_modes`` if it differs from the input's dimension.
         """
-        processes = measured.from_choi(
+        processes = from_matrices.from_choi(
             matrices, empty, (tolerance, precision), ordering, output_modes
         )
         return KINDS["kraus"](*processes, priors)
@@ -223,7 +225,7 @@ class Device(Value, Displayed):
         Each matrix acts on B_K ⊗ A_K ⊗ … ⊗ B_1 ⊗ A_1: the last use first, each output before its
         input. Such a device can be evaluated and optimized, but has no circuit.
         """
-        processes, dimensions = measured.from_comb(
+        processes, dimensions = from_matrices.from_comb(
             combs, slots, empty, (tolerance, precision), output_modes
         )
         return KINDS["comb"](*processes, priors, slots, dimensions)
@@ -303,12 +305,12 @@ class Device(Value, Displayed):
         return float(self.priors.max())
 
     @property
-    def _false_report_cases(self) -> tuple[Hypothesis, ...]:
+    def _negative_cases(self) -> tuple[Hypothesis, ...]:
         """The cases on which every report is false: the decoys, then the empty device if any."""
         return (*self.decoys, EMPTY) if self.has_empty else tuple(self.decoys)
 
     def _cases(self) -> tuple[Hypothesis, ...]:
-        return (*self.hypotheses, *self._false_report_cases)
+        return (*self.hypotheses, *self._negative_cases)
 
     @cached_property
     def _case_set(self) -> frozenset[Hypothesis]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc.model.devices.from_matrices import MAX_SLOTS
 from qiskit_ifloc.model.devices.labelled import LabelledDevice
-from qiskit_ifloc.model.devices.measured import MAX_SLOTS
 from qiskit_ifloc.model.devices.physical import comb_survival, positive_part
 from qiskit_ifloc.model.hypotheses import Hypothesis, subject
 

@@ -22,12 +22,12 @@ def is_covariant(steps: Sequence[Step], paths: int) -> bool:
     for step in steps:
         if isinstance(step, Multiport) and step == due[in_paths]:
             in_paths = not in_paths
-        elif not (_alike_in_paths if in_paths else _alike_in_ports)(step, paths):
+        elif not (_covariant_in_paths if in_paths else _covariant_in_ports)(step, paths):
             return False
     return in_paths
 
 
-def _alike_in_paths(step: Step, paths: int) -> bool:
+def _covariant_in_paths(step: Step, paths: int) -> bool:
     if isinstance(step, Detect):
         named = all(report == (mode,) for mode, report in step.reports.items())
         return named and _spans(step.reports, 0, paths)
@@ -36,7 +36,7 @@ def _alike_in_paths(step: Step, paths: int) -> bool:
     return isinstance(step, Encounter)
 
 
-def _alike_in_ports(step: Step, paths: int) -> bool:
+def _covariant_in_ports(step: Step, paths: int) -> bool:
     if isinstance(step, Detect):
         return step.reports == {0: None}
     if isinstance(step, Attenuate | Bypass):

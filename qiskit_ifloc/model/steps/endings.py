@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc._display import plural
 from qiskit_ifloc._linalg import root
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical
 from qiskit_ifloc.model.steps.base import Shape, Step, within, within_memory
@@ -169,7 +170,7 @@ def _mode_list(modes: Any) -> tuple[int, ...]:
 def _mode_text(modes: Sequence[int]) -> str:
     if len(modes) > 6:
         return f"{len(modes)} modes"
-    return f"mode{'s' * (len(modes) > 1)} {', '.join(map(str, modes))}"
+    return f"{plural('mode', len(modes))} {', '.join(map(str, modes))}"
 
 
 def _report(label: Any) -> Hypothesis | None:

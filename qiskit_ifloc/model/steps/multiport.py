@@ -70,4 +70,4 @@ class Multiport(Optic):
         return np.tensordot(self.matrix.conj().T if self.inverted else self.matrix, states, 1)
 
     def _caption(self) -> str:
-        return f"{'inverse ' * self.inverted}{self.kind} multiport on {self.paths} paths"
+        return f"{'inverse ' if self.inverted else ''}{self.kind} multiport on {self.paths} paths"

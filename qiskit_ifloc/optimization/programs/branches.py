@@ -69,7 +69,7 @@ def kraus_entries(device: Device, goal: Goal, truncate: float = 0.0) -> Entries:
     """Read a device, dropping the principal Kraus terms that act with less than ``truncate``."""
     sets, dropped = [], []
     for index, case in enumerate(device._cases()):
-        # With no false reports allowed, every branch of a silent case has to be avoided.
+        # With no false reports allowed, every branch of a negative case has to be avoided.
         exempt = index >= device.num_hypotheses and goal.epsilon == 0
         kept, weight = _truncated(device.kraus(case), 0.0 if exempt else truncate)
         sets.append(kept)
@@ -108,7 +108,7 @@ def branch_program(
     held = [np.ones((1, 1)) for _ in entries.columns]
     found, coordinates, stages = [], [np.hstack(held)], []
     typical = np.ones(1)
-    effects = damage_effects(device) if goal.minds_damage else None
+    effects = absorption_effects(device) if goal.minds_absorption else None
     for use in range(uses):
         grown = [np.kron(new, old) for new, old in zip(entries.columns, held, strict=True)]
         vectors = np.hstack(grown)
@@ -118,7 +118,7 @@ def branch_program(
             basis, new = spans[use].basis, _expand(vectors, *spans[use])
         splits = np.cumsum([each.shape[1] for each in grown])[:-1]
         stage = cones(basis, device.modes, None if entries.diagonal else device.output_modes)
-        stages.append(stage if effects is None else with_damage(stage, effects, held))
+        stages.append(stage if effects is None else with_absorption(stage, effects, held))
         held = [_fewest_columns(each) for each in np.split(new, splits, axis=1)]
         found.append(Span(basis, new))
         coordinates.append(np.hstack(held))
@@ -136,24 +136,24 @@ def cones(basis: np.ndarray, modes: int, outputs: int | None) -> list[Cone]:
     return [Cone([(0, each) for each in inputs], [(0, block) for block in blocks])]
 
 
-def damage_effects(device: Device) -> np.ndarray:
+def absorption_effects(device: Device) -> np.ndarray:
     """Return the effect of an absorption under each hypothesis, times its prior."""
     effects = np.array([device._absorption_effect(case) for case in device.hypotheses])
     return real_if_possible((device.priors * effects.T).T)
 
 
-def with_damage(stage: list[Cone], effects: np.ndarray, held: list[np.ndarray]) -> list[Cone]:
+def with_absorption(stage: list[Cone], effects: np.ndarray, held: list[np.ndarray]) -> list[Cone]:
     """Add D to the cones of a use, given the coordinates of each case's branches before it."""
     columns = np.hstack(held[: len(effects)])
     each = np.repeat(effects, [own.shape[1] for own in held[: len(effects)]], axis=0)
     if len(stage) > 1:
         diagonals = each if each.ndim == 2 else np.einsum("baa->ba", each).real
-        damages = [(columns * weights) @ columns.conj().T for weights in diagonals.T]
+        matrices = [(columns * weights) @ columns.conj().T for weights in diagonals.T]
     else:
         full = each if each.ndim == 3 else each[:, :, np.newaxis] * np.eye(each.shape[1])
         blocks = np.einsum("bca,ib,jb->aicj", full, columns, columns.conj(), optimize=True)
-        damages = [blocks.reshape(stage[0].size, -1)]
-    return [cone._replace(damage=damage) for cone, damage in zip(stage, damages, strict=True)]
+        matrices = [blocks.reshape(stage[0].size, -1)]
+    return [cone._replace(absorption=own) for cone, own in zip(stage, matrices, strict=True)]
 
 
 def closed_chain(

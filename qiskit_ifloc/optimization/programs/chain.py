@@ -6,7 +6,7 @@ among positive semidefinite *cones* X, and each cone passes its share on:
     G = Σ P† X P   before the use,        G′ = Σ A† X A   after it.
 
 The last nodes are split among the reports Z in the same way, and a report scores tr(F† Z F).
-The chance of an absorption in a cone, its *damage*, is tr(D X).
+The chance of an absorption in a cone is tr(D X).
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -29,16 +29,16 @@ class Cone(NamedTuple):
 
     inputs: list[Port]
     outputs: list[Port]
-    damage: np.ndarray | None = None
+    absorption: np.ndarray | None = None
 
     @property
     def size(self) -> int:
         return len(self.inputs[0][1])
 
     @property
-    def harm(self) -> np.ndarray:
+    def absorbing(self) -> np.ndarray:
         """The matrix D, or zero."""
-        return np.zeros((self.size, self.size)) if self.damage is None else self.damage
+        return np.zeros((self.size, self.size)) if self.absorption is None else self.absorption
 
 
 class Report(NamedTuple):
@@ -71,7 +71,7 @@ class Chain:
     Attributes:
         start: A factor Ψ, with G = Ψ†Ψ, of each first node.
         targets: For each report, its inputs and its factor F.
-        empty: The branches of the silent cases, as columns of coordinates in the last node 0.
+        empty: The branches of the negative cases, as columns of coordinates in the last node 0.
         metrics: For each node, a positive M such that Σ tr(G M) never grows in a use; the
             identity if not given.
     """
@@ -97,13 +97,17 @@ class Chain:
             port for cones in self.uses for cone in cones for port in cone.inputs + cone.outputs
         ]
         matrices = [*(matrix for _, matrix in ports), *(target for _, target in self.targets)]
-        matrices += [cone.damage for use in self.uses for cone in use if cone.damage is not None]
+        matrices += [
+            cone.absorption for use in self.uses for cone in use if cone.absorption is not None
+        ]
         return any(np.iscomplexobj(matrix) for matrix in [*matrices, self.empty])
 
     @cached_property
-    def damage_unit(self) -> float:
+    def absorption_unit(self) -> float:
         """The unit in which a solver should count the budget, so that it is about 1."""
-        largest = max((np.abs(cone.harm).max() for use in self.uses for cone in use), default=0)
+        largest = max(
+            (np.abs(cone.absorbing).max() for use in self.uses for cone in use), default=0
+        )
         return max(self.goal.budget or 0, 1e-3 * float(largest)) or 1.0
 
     @cached_property
@@ -154,15 +158,15 @@ class Chain:
         def convert(ports: list[Port], rows: np.ndarray, columns: Nodes) -> list[Port]:
             return [(node, rows * matrix / columns[node]) for node, matrix in ports]
 
-        def damage(cone: Cone, scale: np.ndarray) -> np.ndarray | None:
-            return None if cone.damage is None else scale * cone.damage * scale.T / value
+        def absorption(cone: Cone, scale: np.ndarray) -> np.ndarray | None:
+            return None if cone.absorption is None else scale * cone.absorption * scale.T / value
 
         uses, targets = [], []
         for cones, before, after in zip(self.uses, scales, scales[1:], strict=False):
             rows = [_cone_scale(cone.inputs, before)[:, np.newaxis] for cone in cones]
             uses.append(
                 [
-                    Cone(cone.inputs, convert(cone.outputs, scale, after), damage(cone, scale))
+                    Cone(cone.inputs, convert(cone.outputs, scale, after), absorption(cone, scale))
                     for cone, scale in zip(cones, rows, strict=True)
                 ]
             )

@@ -14,12 +14,12 @@ from qiskit_ifloc.optimization.programs.branches import (
     Branches,
     Entries,
     Span,
+    absorption_effects,
     branch_program,
     closed_chain,
     cones,
-    damage_effects,
     kraus_entries,
-    with_damage,
+    with_absorption,
 )
 from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Nodes, pulled, real_if_possible
 from qiskit_ifloc.optimization.programs.goal import Goal
@@ -90,7 +90,7 @@ def formulate(
 
 def _most_false_reports(device: Device, uses: int) -> float:
     """Bound them by the light that the empty device and the decoys pass."""
-    cases, passed = device._false_report_cases, 1.0
+    cases, passed = device._negative_cases, 1.0
     if isinstance(device, PathDevice):
         rail = device.rail_transmissivity if device.reference_rail else 0.0
         passed = max(float(device.transmissivity.max()), rail)
@@ -104,9 +104,9 @@ def _alternates(device: Device) -> bool:
 
     The symmetric program then has no interior, so the branch program serves while it is small.
     """
-    alike = symmetry_of(device)
-    is_half = alike is not None and 2 * alike.absorbers == device.modes == alike.paths <= 6
-    return is_half and alike is not None and abs(alike.absorber_amplitude + 1) < 1e-9
+    symmetry = symmetry_of(device)
+    is_half = symmetry is not None and 2 * symmetry.absorbers == device.modes == symmetry.paths <= 6
+    return is_half and symmetry is not None and abs(symmetry.absorber_amplitude + 1) < 1e-9
 
 
 def branch_formulation(
@@ -129,12 +129,12 @@ def branch_formulation(
 
 def _charge(chain: Chain) -> float:
     """What the damage of the first use costs at the least, which may dwarf any success."""
-    return chain.goal.absorption_cost * first_damage(chain)
+    return chain.goal.absorption_cost * first_absorbed(chain)
 
 
-def first_damage(chain: Chain) -> float:
+def first_absorbed(chain: Chain) -> float:
     """Return the least damage that the first use can do."""
-    return max(0.0, min(float(np.linalg.eigvalsh(cone.harm)[0]) for cone in chain.uses[0]))
+    return max(0.0, min(float(np.linalg.eigvalsh(cone.absorbing)[0]) for cone in chain.uses[0]))
 
 
 def _symmetric(device: Device, uses: int, goal: Goal) -> Formulation:
@@ -168,28 +168,31 @@ def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
     final = [real_if_possible(device._comb_vectors(case, uses)) for case in device._cases()]
     identities = (np.eye(entries ** (use + 1)) for use in range(uses))
     stages = [cones(each, device.modes, device.output_modes) for each in identities]
-    if goal.minds_damage:
-        stages = _damaged_slots(device, stages, final)
+    if goal.minds_absorption:
+        stages = _slots_with_absorption(device, stages, final)
     chain = closed_chain(device, stages, final, goal)
     built = Branches(chain, [], [], np.ones(device.output_modes))
     return Formulation("choi", chain, [[np.ones(sizes[0])] for sizes in chain.sizes], 1.0, built)
 
 
-def _damaged_slots(
+def _slots_with_absorption(
     device: Device, stages: list[list[Cone]], final: list[np.ndarray]
 ) -> list[list[Cone]]:
     if not isinstance(device, CombDevice):
-        effects, cases = damage_effects(device), device.hypotheses
+        effects, cases = absorption_effects(device), device.hypotheses
         held = (
             [real_if_possible(device._comb_vectors(h, n)) for h in cases]
             for n in itertools.count(1)
         )
         before = itertools.chain([[np.ones((1, 1))] * len(cases)], held)
-        return [with_damage(stage, effects, next(before)) for stage in stages]
+        return [with_absorption(stage, effects, next(before)) for stage in stages]
     # A comb tells only what is left in the end. All that entered and is not left counts.
     pairs = zip(device.priors, final, strict=False)
     left = np.sum([prior * own @ own.conj().T for prior, own in pairs], axis=0)
     (first,), *_ = stages
-    stages = [[first._replace(damage=np.eye(first.size))], *stages[1:]]
+    stages = [[first._replace(absorption=np.eye(first.size))], *stages[1:]]
     (last,) = stages[-1]
-    return [*stages[:-1], [last._replace(damage=last.harm - pulled(last.outputs, [left]))]]
+    return [
+        *stages[:-1],
+        [last._replace(absorption=last.absorbing - pulled(last.outputs, [left]))],
+    ]

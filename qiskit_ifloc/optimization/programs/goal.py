@@ -1,10 +1,18 @@
 """What a program maximizes, within which limits, and the prices of those limits."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device
+
+Relevance = Mapping[Any, float] | ArrayLike | None
+
+_DOMINANT = 1e6
+"""An absorption cost beside which success counts for nothing."""
 
 
 class Goal(NamedTuple):
@@ -12,6 +20,7 @@ class Goal(NamedTuple):
 
     Attributes:
         epsilon: The most false reports; None for no limit.
+        cost: What a false report costs.
         budget: The most damage; None for no limit.
         relevance: What a success counts for under each hypothesis; None for 1.
     """
@@ -23,7 +32,7 @@ class Goal(NamedTuple):
     relevance: tuple[float, ...] | None = None
 
     @property
-    def minds_damage(self) -> bool:
+    def minds_absorption(self) -> bool:
         return self.budget is not None or self.absorption_cost > 0
 
     def score(self, success: float, false_report: float, absorbed: float) -> float:
@@ -39,7 +48,7 @@ class Goal(NamedTuple):
         """Return the score of a strategy that always succeeds."""
         return 1.0 if self.relevance is None else float(self.weights(device.priors).sum())
 
-    def overspent(self, absorbed: float) -> float:
+    def over_budget(self, absorbed: float) -> float:
         """Return the damage past the budget, apart from rounding."""
         return (
             0.0 if self.budget is None else max(0.0, absorbed - self.budget * (1 + 1e-13) - 1e-15)
@@ -50,15 +59,55 @@ class Prices(NamedTuple):
     """The dual variables of the limits on false reports and on damage."""
 
     false_report: float = 0.0
-    damage: float = 0.0
+    absorbed: float = 0.0
 
     def under(self, goal: Goal) -> "Prices":
         """Return them as a bound may use them: never negative, and zero where there is no limit."""
         return Prices(
             max(self.false_report, 0.0) if goal.epsilon else 0.0,
-            max(self.damage, 0.0) if goal.budget is not None else 0.0,
+            max(self.absorbed, 0.0) if goal.budget is not None else 0.0,
         )
 
     def of(self, goal: Goal) -> float:
         """Return what the limits of a goal are worth at these prices."""
-        return self.false_report * (goal.epsilon or 0) + self.damage * (goal.budget or 0)
+        return self.false_report * (goal.epsilon or 0) + self.absorbed * (goal.budget or 0)
+
+
+def checked_goal(
+    device: Device,
+    epsilon: float,
+    false_report_cost: float = 0.0,
+    max_absorbed: float | None = None,
+    absorption_cost: float = 0.0,
+    relevance: Relevance = None,
+) -> Goal:
+    """Return the goal that the arguments of :func:`optimize` describe."""
+    epsilon = _checks.probability("epsilon", epsilon)
+    cost = _checks.real("false_report_cost", false_report_cost, 0)
+    budget = None if max_absorbed is None else _checks.probability("max_absorbed", max_absorbed)
+    weights = np.ones(1) if relevance is None else relevance_weights(device, relevance)
+    is_free = not device.has_empty or epsilon == 1 or (cost and not epsilon)
+    return Goal(
+        None if is_free else epsilon,
+        cost if device.has_empty else 0.0,
+        None if budget == 1 else budget,
+        _checks.real("absorption_cost", absorption_cost, 0, _DOMINANT),
+        None if (weights == 1).all() else tuple(weights.tolist()),
+    )
+
+
+def relevance_weights(device: Device, relevance: Relevance) -> np.ndarray:
+    """Return a weight for each hypothesis; 1 where a mapping gives none."""
+    if relevance is None or isinstance(relevance, Mapping):
+        named = {device.resolve(label): weight for label, weight in (relevance or {}).items()}
+        if named.keys() & set(device._negative_cases) or len(named) < len(relevance or {}):
+            raise ValueError(
+                "relevance must name each hypothesis once, and not the empty device or a decoy."
+            )
+        relevance = [named.get(hypothesis, 1.0) for hypothesis in device.hypotheses]
+    weights = _checks.array("relevance", relevance, 1, dtype=float)
+    if len(weights) != device.num_hypotheses or weights.min() < 0 or not weights @ device.priors:
+        raise ValueError(
+            f"relevance must be {device.num_hypotheses} weights, none negative and not all zero."
+        )
+    return weights

@@ -26,25 +26,29 @@ from qiskit_ifloc.optimization.programs.goal import Goal
 
 def reducible(device: Device) -> Symmetry | None:
     """Return the device's symmetry, if it has one and its absorbers have any effect."""
-    alike = symmetry_of(device)
-    return alike if alike and alike.transmissivity > 0 and alike.absorber_amplitude != 1 else None
+    symmetry = symmetry_of(device)
+    return (
+        symmetry
+        if symmetry and symmetry.transmissivity > 0 and symmetry.absorber_amplitude != 1
+        else None
+    )
 
 
 class Levels:
     """The pieces of the symmetric program of one device."""
 
     def __init__(self, device: Device) -> None:
-        if (alike := reducible(device)) is None:
+        if (symmetry := reducible(device)) is None:
             raise ValueError(
                 "The symmetric method needs identical paths, a uniform prior and absorbers that "
                 "have an effect: use method='branch'."
             )
-        self.paths, self.absorbers = alike.paths, alike.absorbers
-        self.top = min(alike.absorbers, alike.paths - alike.absorbers)
-        self._contrast = real_if_possible(1 - alike.absorber_amplitude)
-        self._absorbing = alike.absorbing
-        self._passed = float(np.sqrt(alike.transmissivity))
-        rail = alike.rail_transmissivity
+        self.paths, self.absorbers = symmetry.paths, symmetry.absorbers
+        self.top = min(symmetry.absorbers, symmetry.paths - symmetry.absorbers)
+        self._contrast = real_if_possible(1 - symmetry.absorber_amplitude)
+        self._absorbing = symmetry.absorbing
+        self._passed = float(np.sqrt(symmetry.transmissivity))
+        rail = symmetry.rail_transmissivity
         self._rail = None if rail is None else np.sqrt(rail)
 
     def count(self, uses: int) -> int:
@@ -68,11 +72,11 @@ class Levels:
         """The lower levels of the paths' cones, after so many uses."""
         return range(min(self.count(uses), (self.paths + 1) // 2))
 
-    def cones(self, uses: int, damage: bool) -> list[Cone]:
+    def cones(self, uses: int, with_absorption: bool) -> list[Cone]:
         """The cones of the next use: the paths' by level, and then the rail's."""
         found = [self._path_cone(level, uses) for level in self.path_levels(uses)]
-        if not damage:
-            found = [cone._replace(damage=None) for cone in found]
+        if not with_absorption:
+            found = [cone._replace(absorption=None) for cone in found]
         if self._rail is not None:
             keep = self.coordinates(uses)[:, : len(self.coordinates(uses + 1))]
             for node, matrix in enumerate([keep, *[np.ones((1, 1))] * (self.count(uses) - 1)]):
@@ -91,11 +95,11 @@ class Levels:
             action = np.eye(2) - self._contrast * np.outer(v, v)
         has_upper = level + 1 < self.count(uses)
         passed = self._passed * np.vstack([lower @ action[:-1], action[-1:][:has_upper]])
-        inputs = list(enumerate(selections([len(lower), *[1] * has_upper]), level))
+        inputs = list(enumerate(selections([len(lower), 1] if has_upper else [len(lower)]), level))
         outputs: list[Port] = [(level, passed[:, :width]), (level + 1, passed[:, -1:])]
         met = np.append(lower @ meeting[:-1], meeting[-1:][:has_upper])
-        damage = self._absorbing * np.outer(met, met.conj())
-        return Cone(inputs, outputs[: 1 + (level < self.top)], damage)
+        absorption = self._absorbing * np.outer(met, met.conj())
+        return Cone(inputs, outputs[: 1 + (level < self.top)], absorption)
 
     def shares(self, uses: int) -> np.ndarray:
         """The share of each reachable level in the space of subsets, without any binomial."""
@@ -106,7 +110,9 @@ class Levels:
 
     def program(self, uses: int, goal: Goal) -> Chain:
         """Build the chain. Once every level is reached, all uses share their cones."""
-        distinct = [self.cones(use, goal.minds_damage) for use in range(min(uses, self.top + 3))]
+        distinct = [
+            self.cones(use, goal.minds_absorption) for use in range(min(uses, self.top + 3))
+        ]
         stages = distinct + distinct[-1:] * (uses - len(distinct))
         last, roots = self.coordinates(uses), np.sqrt(self.shares(uses))
         target = np.concatenate([roots[0] * last.sum(axis=1), roots[1:]])[:, np.newaxis]

@@ -12,12 +12,12 @@ from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.formulation import Formulation, formulate
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.dense import dense_qubits, merit, recover, score
+from qiskit_ifloc.optimization.recovery.from_symmetric import strategy_entries, symmetric_strategy
 from qiskit_ifloc.optimization.recovery.layered import (
     layered_angles,
     layered_rates,
     one_absorber_symmetry,
 )
-from qiskit_ifloc.optimization.recovery.lifting import strategy_entries, symmetric_strategy
 from qiskit_ifloc.optimization.solving.bracketing import Attempt
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
 from qiskit_ifloc.optimization.solving.feasibility import realize
@@ -25,7 +25,7 @@ from qiskit_ifloc.optimization.solving.feasibility import realize
 _EAGER_ENTRIES = 20_000
 """A symmetric strategy this small is built at once; a larger one when it is asked for."""
 
-_THRIFT = 5e-10
+_MEMORY_DISCOUNT = 5e-10
 """The share of its value that a dense strategy may give up to need less memory."""
 
 
@@ -53,9 +53,11 @@ def attain(
     """Recover a strategy from the best attempt at a program."""
     if program.method == "symmetric" and device.absorbers == 1:
         # A small optimum needs as many significant digits as a large one.
-        least = min(_thrifty(primal), upper - tolerance * min(0.9, 10 * abs(upper)))
+        least = min(_least_acceptable(primal), upper - tolerance * min(0.9, 10 * abs(upper)))
         shorter = partial(_shorter, device, solver, tolerance)
-        angles = layered_angles(device, primal.unscaled(), goal, (least, _thrifty(primal)), shorter)
+        angles = layered_angles(
+            device, primal.unscaled(), goal, (least, _least_acceptable(primal)), shorter
+        )
         most = _qubits_where_dense_is_shorter(device, angles)
         dense = _exact(device, program, primal, goal) if device.modes <= 2**most else None
         if dense is None or dense_qubits(dense.strategy) > most or merit(dense, goal) < (0, least):
@@ -67,7 +69,7 @@ def attain(
         rates = symmetric_rates(device, solution, goal)
         return Attained(goal.score(*rates), *rates, factors=[*solution.cones, solution.reports])
     if program.neglected and program.chain.goal.epsilon:
-        exact = _with_room(device, program, exact, solver, tolerance)
+        exact = _with_margin(device, program, exact, solver, tolerance)
     return _measured(exact, goal)
 
 
@@ -88,8 +90,8 @@ def layered_strategy(device: Device, angles: Angles) -> Strategy:
     return Strategy.from_angles(device, angles.bright, angles.dark, angles.layers, "optimal")
 
 
-def _thrifty(primal: Attempt) -> float:
-    return primal.lower - _THRIFT * abs(primal.lower)
+def _least_acceptable(primal: Attempt) -> float:
+    return primal.lower - _MEMORY_DISCOUNT * abs(primal.lower)
 
 
 def _shorter(
@@ -123,7 +125,7 @@ def _qubits_where_dense_is_shorter(device: Device, angles: Angles) -> int:
 
 def _exact(device: Device, program: Formulation, primal: Attempt, goal: Goal) -> Evaluation | None:
     """Recover the strategy and evaluate it, unless it is symmetric and large."""
-    least = _thrifty(primal)
+    least = _least_acceptable(primal)
     if program.branches is not None:
         solution = primal.realized.solution
         return recover(device, primal.chain, program.branches.phases, solution, goal, least)
@@ -132,7 +134,7 @@ def _exact(device: Device, program: Formulation, primal: Attempt, goal: Goal) ->
     return symmetric_strategy(device, primal.unscaled(), goal, least)
 
 
-def _with_room(
+def _with_margin(
     device: Device, program: Formulation, first: Evaluation, solver: str | None, tolerance: float
 ) -> Evaluation:
     """The truncated terms cause false reports too, so try again with room left for them."""

@@ -22,9 +22,9 @@ from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Solution, real
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.rank import reduced, trimmed
 from qiskit_ifloc.optimization.solving.feasibility import (
+    false_report_filter,
     leftovers,
     procrustes,
-    quieting,
 )
 
 _CUTS = (1e-5, 1e-8, 1e-11)
@@ -45,8 +45,10 @@ def recover(
         if merit(tried[-1], goal) >= (0, least):
             return tried[-1]
     # A good strategy that overspends a little tells the caller by how much to aim lower.
-    price = 2 * solution.prices.under(goal).damage
-    return max(tried, key=lambda exact: score(exact, goal) - price * goal.overspent(exact.absorbed))
+    price = 2 * solution.prices.under(goal).absorbed
+    return max(
+        tried, key=lambda exact: score(exact, goal) - price * goal.over_budget(exact.absorbed)
+    )
 
 
 def score(exact: Evaluation, goal: Goal) -> float:
@@ -59,7 +61,7 @@ def score(exact: Evaluation, goal: Goal) -> float:
 
 def merit(exact: Evaluation, goal: Goal) -> tuple[float, float]:
     """Rank strategies: keeping to the budget comes before the score."""
-    return -goal.overspent(exact.absorbed), score(exact, goal)
+    return -goal.over_budget(exact.absorbed), score(exact, goal)
 
 
 def _leanest_first(chain: Chain, solution: Solution) -> Iterator[Solution]:
@@ -173,7 +175,7 @@ def _measurement(
     wanted = np.vstack([*reports, *leftovers(chain, [within], reports)])
     names = [name for name, rows in zip(device.hypotheses, reports, strict=True) for _ in rows]
     bras = procrustes(wanted, within)[: len(names)]
-    bras = bras @ quieting(within, bras @ within @ chain.empty, chain) @ span.conj().T
+    bras = bras @ false_report_filter(within, bras @ within @ chain.empty, chain) @ span.conj().T
     if names and not chain.goal.epsilon:
         bras = _sharpened(bras)
     return Measure(names, bras.conj()) if names else Measure([None], np.zeros((1, len(states))))

@@ -14,9 +14,9 @@ from qiskit_ifloc.model.devices import Symmetry, symmetry_of
 from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.programs.symmetric import Levels
+from qiskit_ifloc.optimization.recovery.plain_angles import plain_angles
 from qiskit_ifloc.optimization.recovery.polishing import on_budget, polished
-from qiskit_ifloc.optimization.recovery.settings import settings
-from qiskit_ifloc.optimization.recovery.vectors import Mixes, Reduced
+from qiskit_ifloc.optimization.recovery.reduced_model import Mixes, Reduced
 from qiskit_ifloc.optimization.solving.feasibility import procrustes
 
 Shorter = Callable[[int, Goal], tuple[Solution, float]]
@@ -48,19 +48,19 @@ def layered_angles(
 
     ``bounds`` are the value that is enough, and the value past which polishing is not worth it.
     """
-    alike, levels, uses = one_absorber_symmetry(device), Levels(device), len(solution.cones)
+    symmetry, levels, uses = one_absorber_symmetry(device), Levels(device), len(solution.cones)
     least, aim = bounds
     tried: list[_Tried] = []
-    for layers in _layerings(alike, goal):
-        model = Reduced(alike, uses, goal, layers)
+    for layers in _layerings(symmetry, goal):
+        model = Reduced(symmetry, uses, goal, layers)
         starts: Iterator[Mixes] = iter([_aimed(model, levels, solution)])
-        if shorter is not None and layers == (_E, _P) and uses >= _LONG and _rail_is_good(alike):
+        if shorter is not None and layers == (_E, _P) and uses >= _LONG and _rail_is_good(symmetry):
             starts = _then_idle_starts(starts, device, uses, goal, shorter)
         for mixes in starts:
-            tried.append(_improved(model, mixes, solution.prices.under(goal).damage, least, aim))
+            tried.append(_improved(model, mixes, solution.prices.under(goal).absorbed, least, aim))
             if tried[-1].merit >= (0, least):
-                return settings(model, tried[-1].mixes, alike.rail_lead)
-    return settings(*max(tried, key=lambda each: each.merit)[1:], alike.rail_lead)
+                return plain_angles(model, tried[-1].mixes, symmetry.rail_lead)
+    return plain_angles(*max(tried, key=lambda each: each.merit)[1:], symmetry.rail_lead)
 
 
 class _Tried(NamedTuple):
@@ -72,7 +72,9 @@ class _Tried(NamedTuple):
 def _improved(model: Reduced, mixes: Mixes, price: float, least: float, aim: float) -> _Tried:
     def rated(mixes: Mixes) -> _Tried:
         spent = [] if model.goal.budget is None else [on_budget(model, mixes, price)]
-        options = [_Tried((-model.overspent(m), model.value(m)), model, m) for m in (mixes, *spent)]
+        options = [
+            _Tried((-model.over_budget(m), model.value(m)), model, m) for m in (mixes, *spent)
+        ]
         return max(options, key=lambda each: each.merit)
 
     if (first := rated(mixes)).merit >= (0, aim):
@@ -83,8 +85,8 @@ def _improved(model: Reduced, mixes: Mixes, price: float, least: float, aim: flo
 
 def layered_rates(device: Device, angles: Angles) -> tuple[float, float, float]:
     """Return the exact success, false reports and damage of the optimizer's angles, at any size."""
-    alike = one_absorber_symmetry(device)
-    model = Reduced(alike, angles.uses, Goal(), angles.layers, alike.rail_lead)
+    symmetry = one_absorber_symmetry(device)
+    model = Reduced(symmetry, angles.uses, Goal(), angles.layers, symmetry.rail_lead)
     mixes = angles._mixes()
     if any(
         np.abs(bright[~model.lit][:, model.lit]).max(initial=0) > 1e-9 for bright, _ in mixes[:-1]
@@ -95,26 +97,26 @@ def layered_rates(device: Device, angles: Angles) -> tuple[float, float, float]:
 
 def one_absorber_symmetry(device: Device) -> Symmetry:
     """Return the symmetry of a device that has a layered optimum."""
-    alike = symmetry_of(device)
-    if alike is None or alike.absorbers != 1:
+    symmetry = symmetry_of(device)
+    if symmetry is None or symmetry.absorbers != 1:
         raise ValueError("Only one absorber among identical paths has a layered optimum.")
-    return alike
+    return symmetry
 
 
-def _rail_is_good(alike: Symmetry) -> bool:
-    return (alike.rail_transmissivity or 0) >= alike.transmissivity
+def _rail_is_good(symmetry: Symmetry) -> bool:
+    return (symmetry.rail_transmissivity or 0) >= symmetry.transmissivity
 
 
-def _layerings(alike: Symmetry, goal: Goal) -> list[tuple[str, ...]]:
+def _layerings(symmetry: Symmetry, goal: Goal) -> list[tuple[str, ...]]:
     """List what to try, the fewest layers first. The last can hold any solution."""
-    alone: list[tuple[str, ...]] = [(_E,)] * (goal.epsilon is None)
-    if _rail_is_good(alike):
+    alone: list[tuple[str, ...]] = [(_E,)] if goal.epsilon is None else []
+    if _rail_is_good(symmetry):
         return [*alone, (_E, _P), (_E, _P, _P)]
     others = [
         (_E,) * exposed + (_P,) * parked + (_H,) * hidden
         for exposed in (1, 2, 3)
-        for parked in range(3 if alike.rail_transmissivity else 1)
-        for hidden in range(1 + (alike.paths > 2))
+        for parked in range(3 if symmetry.rail_transmissivity else 1)
+        for hidden in range(2 if symmetry.paths > 2 else 1)
         if exposed > 1 or (parked, hidden) == (1, 0)
     ]
     return alone + sorted(others, key=len)
@@ -129,17 +131,17 @@ def _then_idle_starts(
     strategy started at many times, which two layers cannot follow. Bisection finds that number.
     """
     yield from first
-    alike, (low, high) = one_absorber_symmetry(device), (0, uses)
+    symmetry, (low, high) = one_absorber_symmetry(device), (0, uses)
     park, stay = np.array([[0.0, -1], [1, 0]]), np.eye(2)
     while high - low > 1 + uses // 64:
         fewer = (low + high) // 2
-        waiting = max((alike.rail_transmissivity or 0) ** (uses - fewer), 1e-300)
+        waiting = max((symmetry.rail_transmissivity or 0) ** (uses - fewer), 1e-300)
         epsilon, budget = (
             each and min(each / waiting, 1.0) for each in (goal.epsilon, goal.budget)
         )
         relaxed = goal._replace(epsilon=epsilon, budget=budget)
         solution, value = shorter(fewer, relaxed)
-        model = Reduced(alike, fewer, relaxed, (_E, _P))
+        model = Reduced(symmetry, fewer, relaxed, (_E, _P))
         (bright, dark), *rest = mixes = _aimed(model, Levels(device), solution)
         if model.value(mixes) < value - 1e-5 * abs(value):
             high = fewer

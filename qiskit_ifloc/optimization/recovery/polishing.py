@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from qiskit_ifloc.optimization.programs.chain import hermitian_basis
-from qiskit_ifloc.optimization.recovery.vectors import Mixes, Reduced
+from qiskit_ifloc.optimization.recovery.reduced_model import Mixes, Reduced
 
 Gains = list[tuple[np.ndarray, np.ndarray]]
 """For each use, the turn to make, and how to correct it for a change in the state."""
@@ -26,7 +26,7 @@ def polished(model: Reduced, mixes: Mixes, price: float, least: float, steps: in
     chain = _RealChain(model, model.goal.absorption_cost + price)
     least = (least - price * (model.goal.budget or 0)) / model.unit
     turns, states, value = chain.follow(chain.turns(mixes))
-    size = abs(value) + chain.fined(states)
+    size = abs(value) + chain.absorption_charge(states)
     damping, history = 1e-3, [value]
     for _ in range(steps):
         gains, promised = chain.plan(turns, states, damping * max(abs(value), size))
@@ -51,10 +51,10 @@ def on_budget(model: Reduced, mixes: Mixes, price: float) -> Mixes:
     budget, chain = (model.goal.budget or 0) * (1 - 1e-13), _RealChain(model, 1.0)
     turns, states, _ = chain.follow(chain.turns(mixes))
     for _ in range(_CORRECTIONS):
-        excess = chain.fined(states) * model.unit - budget
+        excess = chain.absorption_charge(states) * model.unit - budget
         if -max(1e-13 * budget, 1e-13 * model.unit / max(price, 1e-300)) <= excess <= 0:
             break
-        slopes = chain.fine_slopes(turns, states)
+        slopes = chain.charge_slopes(turns, states)
         step = (
             -(excess + 1e-14 * budget) / model.unit * slopes / (np.vdot(slopes, slopes) or np.inf)
         )
@@ -74,13 +74,13 @@ def _stalled(history: list[float], least: float) -> bool:
 class _RealChain:
     """The reduced model in real coordinates, where a mix is a rotation and a use is a matrix."""
 
-    def __init__(self, model: Reduced, fine: float) -> None:
+    def __init__(self, model: Reduced, price: float) -> None:
         self._model, self._layers = model, len(model.layers)
         by_layer = np.einsum("lij,lm->iljm", model.actions, np.eye(self._layers))
         self._use = self.real(by_layer.reshape(3 * self._layers, -1))
-        self._fines = fine * model.exposure / model.unit
+        self._prices = price * model.exposure / model.unit
         self._meeting = self.real(model.meeting)
-        self._harm = 2 * self._meeting.T @ self._meeting
+        self._absorption = 2 * self._meeting.T @ self._meeting
         every = np.ones(self._layers, dtype=bool)
         self._generators = np.array(
             [
@@ -110,15 +110,15 @@ class _RealChain:
     def turns(self, mixes: Mixes) -> np.ndarray:
         return np.array([self.real(scipy.linalg.block_diag(b, b, d)) for b, d in mixes])
 
-    def fined(self, states: np.ndarray) -> float:
+    def absorption_charge(self, states: np.ndarray) -> float:
         """Return what the damage costs."""
-        return float(self._fines @ ((states @ self._meeting.T) ** 2).sum(axis=1))
+        return float(self._prices @ ((states @ self._meeting.T) ** 2).sum(axis=1))
 
-    def fine_slopes(self, turns: np.ndarray, states: np.ndarray) -> np.ndarray:
+    def charge_slopes(self, turns: np.ndarray, states: np.ndarray) -> np.ndarray:
         """Return the gradient of that cost by the turn before each use."""
         slope, rows = np.zeros(states.shape[1]), []
-        for turn, state, fine in zip(turns[::-1], states[::-1], self._fines[::-1], strict=True):
-            slope = slope @ self._use + fine * self._harm @ state
+        for turn, state, price in zip(turns[::-1], states[::-1], self._prices[::-1], strict=True):
+            slope = slope @ self._use + price * self._absorption @ state
             rows.append(self._generators @ state @ slope)
             slope = slope @ turn
         return np.array(rows[::-1])
@@ -146,16 +146,16 @@ class _RealChain:
                 turn[:] = np.linalg.solve(identity - half, turn + half @ turn)
             states[use] = turn @ state
             state = self._use @ states[use]
-        return turns, states, self._worth(state)[0] - self.fined(states)
+        return turns, states, self._worth(state)[0] - self.absorption_charge(states)
 
     def plan(self, turns: np.ndarray, states: np.ndarray, damping: float) -> tuple[Gains, float]:
         """Return the best turns by the quadratic model, and the gain that it promises."""
         slope, curve = self._expansion(self._use @ states[-1])
         gains, promised = [], 0.0
         onward = self._use
-        for turn, state, fine in zip(turns[::-1], states[::-1], self._fines[::-1], strict=True):
-            slope = slope @ onward - fine * self._harm @ state
-            curve = onward.T @ curve @ onward - fine * self._harm
+        for turn, state, price in zip(turns[::-1], states[::-1], self._prices[::-1], strict=True):
+            slope = slope @ onward - price * self._absorption @ state
+            curve = onward.T @ curve @ onward - price * self._absorption
             moves = self._generators @ state
             mixed = moves @ curve + slope @ self._generators
             own, push = mixed @ moves.T, moves @ slope

@@ -13,7 +13,7 @@ from qiskit_ifloc.optimization.solving.feasibility import Realized, realize
 
 Solve = Callable[[Chain, str, float], Solution]
 
-_SNOWBALLED, _HUGE = 1e6, 1e4
+_DIVERGED, _HUGE = 1e6, 1e4
 
 
 class SolverFailure(Exception):
@@ -51,13 +51,15 @@ class Attempt(NamedTuple):
     def lower(self) -> float:
         """The score, less what it would cost at worst to give back any damage past the budget."""
         goal, found = self.chain.goal, self.realized
-        owed = 2 * found.solution.prices.under(goal).damage * goal.overspent(found.absorbed)
+        owed = 2 * found.solution.prices.under(goal).absorbed * goal.over_budget(found.absorbed)
         return self.value * (goal.score(*found.rates) - owed)
 
     def refutes(self, other: "Attempt") -> bool:
         """Whether this strategy exceeds the other's bound, at that bound's price for damage."""
         goal, found = self.chain.goal, self.realized
-        owed = other.realized.solution.prices.under(goal).damage * goal.overspent(found.absorbed)
+        owed = other.realized.solution.prices.under(goal).absorbed * goal.over_budget(
+            found.absorbed
+        )
         value = self.value * (goal.score(*found.rates) - owed)
         return is_refuted(other.upper, value, len(self.chain.uses))
 
@@ -138,7 +140,7 @@ def _attempt(
     candidates = [solution.multipliers]
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         rough, repaired = upper_bound(scaled, solution.multipliers, solution.prices)
-        if abs(rough) < _SNOWBALLED:
+        if abs(rough) < _DIVERGED:
             candidates.append(repaired)
     upper, multipliers = min(map(bound, candidates), key=lambda pair: pair[0])
     return Attempt(solver, scaled, norms, value, realize(scaled, solution), upper, multipliers)

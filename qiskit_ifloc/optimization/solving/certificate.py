@@ -25,7 +25,8 @@ class Certificate(Value):
 
     def bound(self, device: Device, uses: int, goal: Goal) -> float:
         """Rebuild the program from the device, and return what these variables prove about it."""
-        if len(self.multipliers) != uses + 1 or len(self.spans) != uses * (self.method == "branch"):
+        spans = uses if self.method == "branch" else 0
+        if len(self.multipliers) != uses + 1 or len(self.spans) != spans:
             raise ValueError(f"The certificate is not for {uses} uses: solve the problem again.")
         program = formulate(device, uses, goal, self.method, self.truncate, self.spans)
         multipliers = [list(nodes) for nodes in self.multipliers]

@@ -26,10 +26,10 @@ from qiskit_ifloc.optimization.solving import solvers
 def solve_choi(device: Device, chain: Chain, solver: str, tolerance: float) -> Solution:
     """Solve the program once. Operators act on B_K A_K … B_1 A_1, outputs before inputs."""
     tester, goal = _Tester(device, chain), chain.goal
-    success, false_report, damage = tester.rates()
-    objective = success - goal.cost * false_report - goal.absorption_cost * damage
+    success, false_report, absorbed = tester.rates()
+    objective = success - goal.cost * false_report - goal.absorption_cost * absorbed
     limits = [[false_report <= goal.epsilon] if goal.epsilon else []]
-    limits.append([] if goal.budget is None else [damage <= goal.budget])
+    limits.append([] if goal.budget is None else [absorbed <= goal.budget])
     constraints = [*tester.positive, *tester.normalizations, *limits[0], *limits[1]]
     solvers.solve(cp.Problem(cp.Maximize(objective), constraints), solver, tolerance)
     prices = Prices(*(float(each[0].dual_value) if each else 0.0 for each in limits))
@@ -82,16 +82,20 @@ class _Tester:
         return (
             self._traced(zip(self._elements, combs, strict=True)),
             self._traced([(cp.sum(self._elements), chain.empty @ chain.empty.conj().T)]),
-            self._traced(zip(self._causal, (cone.harm for (cone,) in chain.uses), strict=True)),
+            self._traced(
+                zip(self._causal, (cone.absorbing for (cone,) in chain.uses), strict=True)
+            ),
         )
 
     def solution(self, value: float, prices: Prices) -> Solution:
         goal, causal = self._chain.goal, [np.asarray(matrix.value) for matrix in self._causal]
         grams = [np.ones((1, 1)), *(np.kron(self._outputs, matrix) for matrix in causal)]
         pairs = zip(causal, self._chain.uses, strict=True)
-        damages = np.cumsum([0, *(np.vdot(cone.harm, matrix).real for matrix, (cone,) in pairs)])
+        absorbed = np.cumsum(
+            [0, *(np.vdot(cone.absorbing, matrix).real for matrix, (cone,) in pairs)]
+        )
         # What is still to be gained before each use, and after the last.
-        worths = value - prices.of(goal) + (goal.absorption_cost + prices.damage) * damages
+        worths = value - prices.of(goal) + (goal.absorption_cost + prices.absorbed) * absorbed
         duals = [np.atleast_2d(constraint.dual_value) for constraint in self.normalizations]
         duals[-1] = solvers.folded(duals[-1]) if self._chain.is_complex else duals[-1]
         multipliers = [[_rescaled(*each)] for each in zip(duals, grams, worths, strict=True)]

@@ -65,12 +65,10 @@ def _plan(program: Formulation, named: str | None) -> list[Try]:
     )
     others = [each for each in ("CLARABEL", STRUCTURED, "SCS") if each != first]
     if weight > _SLOW:
-        spare = [Try(others[0], 1e-8, last_resort=True)] * (program.size.cvxpy <= MAX_BYTES)
-        return [
-            Try(first, 1e-10 if first == STRUCTURED else 1e-9, margin=1),
-            Try(first, 1e-10, 1e-2),
-            *spare,
-        ]
+        accuracy, spare = 1e-10 if first == STRUCTURED else 1e-9, others[0]
+        few = [Try(first, accuracy, margin=1), Try(first, 1e-10, 1e-2)]
+        fits = program.size.cvxpy <= MAX_BYTES
+        return [*few, Try(spare, 1e-8, last_resort=True)] if fits else few
     own = [Try(first, 1e-11, floor) for floor in (None, 1e-2, 1e-4)]
     second = [Try(others[0], 1e-11, floor) for floor in (None, 1e-2)]
     # Unless Clarabel was asked for, ours does better than giving it a rescaled program.
@@ -93,10 +91,10 @@ def _solve_choi(device: Device, chain: Chain, solver: str, accuracy: float) -> S
     from qiskit_ifloc.optimization.solving.choi import solve_choi
 
     work = partial(solve_choi, device, chain, solver, accuracy)
-    return _apart(work) if chain.sizes[-1][0] > _WIDE_CHOI else work()
+    return _in_a_process(work) if chain.sizes[-1][0] > _WIDE_CHOI else work()
 
 
-def _apart(work: Callable[[], Solution]) -> Solution:
+def _in_a_process(work: Callable[[], Solution]) -> Solution:
     """Solve in a process that can be ended at any moment."""
     import loky
 

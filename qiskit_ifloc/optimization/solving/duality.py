@@ -24,7 +24,10 @@ def upper_bound(
     tr(G Λ) bounds all that can still be gained from G, and the first G is known.
     """
     goal, prices = chain.goal, prices.under(chain.goal)
-    charge, fine = goal.cost + prices.false_report, goal.absorption_cost + prices.damage
+    charge, absorbed_price = (
+        goal.cost + prices.false_report,
+        goal.absorption_cost + prices.absorbed,
+    )
     demands = [
         (inputs, target @ target.conj().T - charge * empty @ empty.conj().T)
         for inputs, target, empty in chain.reports
@@ -42,7 +45,11 @@ def upper_bound(
             shifts[nodes] = np.maximum(shifts[nodes], np.linalg.eigvalsh(excess)[-1])
         feasible.append([a + shift * m for a, shift, m in zip(guess, shifts, metric, strict=True)])
         demands = [
-            (cone.inputs, pulled(cone.outputs, feasible[-1]) - (fine and fine * cone.harm))
+            (
+                cone.inputs,
+                pulled(cone.outputs, feasible[-1])
+                - (absorbed_price and absorbed_price * cone.absorbing),
+            )
             for cone in cones
         ]
     bound = np.trace(pulled(enumerate(chain.start), feasible[-1])).real

@@ -48,23 +48,23 @@ def realize(chain: Chain, solution: Solution) -> Realized:
     if chain.goal.epsilon is not None:
         pairs = zip(reports, ports, strict=False)
         leaking = np.vstack([factor @ chain.empty_in(inputs) for factor, inputs in pairs])
-        quiet = [quieting(nodes[-1][0], leaking, chain) @ nodes[-1][0], *nodes[-1][1:]]
+        quiet = [false_report_filter(nodes[-1][0], leaking, chain) @ nodes[-1][0], *nodes[-1][1:]]
         reports = _shared_out(nodes[-1], ports, wanted, quiet)[: -len(rests)]
     success = false_report = 0.0
     for (inputs, target), factor in zip(chain.targets, reports, strict=True):
         success += float(np.linalg.norm(factor @ target) ** 2)
         false_report += float(np.linalg.norm(factor @ chain.empty_in(inputs)) ** 2)
     exact = solution._replace(cones=cones, reports=reports)
-    return Realized(exact, success, false_report, _damage(chain, cones), nodes)
+    return Realized(exact, success, false_report, _absorbed(chain, cones), nodes)
 
 
-def _damage(chain: Chain, factors: list[list[np.ndarray]]) -> float:
-    if not chain.goal.minds_damage:
+def _absorbed(chain: Chain, factors: list[list[np.ndarray]]) -> float:
+    if not chain.goal.minds_absorption:
         return 0.0
     pairs = (
         pair for use in zip(chain.uses, factors, strict=True) for pair in zip(*use, strict=True)
     )
-    return float(sum(np.vdot(factor, factor @ cone.harm).real for cone, factor in pairs))
+    return float(sum(np.vdot(factor, factor @ cone.absorbing).real for cone, factor in pairs))
 
 
 def leftovers(chain: Chain, nodes: Nodes, reports: list[np.ndarray]) -> list[np.ndarray]:
@@ -77,7 +77,7 @@ def leftovers(chain: Chain, nodes: Nodes, reports: list[np.ndarray]) -> list[np.
     return [root(gram) for gram in grams]
 
 
-def quieting(states: np.ndarray, leaking: np.ndarray, chain: Chain) -> np.ndarray:
+def false_report_filter(states: np.ndarray, leaking: np.ndarray, chain: Chain) -> np.ndarray:
     """Return a filter to put before the measurement, so that it keeps to ε exactly.
 
     It damps each direction as far as the empty device fills it, which costs far less success than

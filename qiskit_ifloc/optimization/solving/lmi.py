@@ -42,7 +42,7 @@ class _Variables:
                 [self._take(len(hermitian_basis(size, self.is_complex))) for size in sizes]
             )
         self.price = self._take(1)
-        self.damage_price = self._take(chain.goal.budget is not None)
+        self.absorbed_price = self._take(chain.goal.budget is not None)
 
     def _take(self, count: int) -> np.ndarray:
         self.count += count
@@ -70,17 +70,17 @@ class _Variables:
         return _Inequality(stack.shape[1], flat[0], scipy.sparse.coo_array(flat[1:].T), columns)
 
 
-def solve_chain(chain: Chain, solver: str, tolerance: float, endless: bool = False) -> Solution:
-    """Solve a chain once. If it is endless, its last use has the same multipliers on both sides."""
+def solve_chain(chain: Chain, solver: str, tolerance: float, steady: bool = False) -> Solution:
+    """Solve a chain once. If it is steady, its last use has the same multipliers on both sides."""
     layout = _Variables(chain)
-    if endless:
+    if steady:
         layout.places[-1] = layout.places[-2]
     inequalities = _inequalities(chain, layout)
     cost = np.zeros(layout.count)
     for images, places in layout.terms(0, list(enumerate(chain.start)), 1):
         cost[places] = np.trace(images, axis1=1, axis2=2).real
     cost[layout.price] = chain.goal.epsilon or 1
-    cost[layout.damage_price] = (chain.goal.budget or 0) / chain.damage_unit
+    cost[layout.absorbed_price] = (chain.goal.budget or 0) / chain.absorption_unit
     variables = cp.Variable(layout.count)
     by_side: dict[int, list[int]] = {}
     for index, inequality in enumerate(inequalities):
@@ -105,8 +105,13 @@ def _inequalities(chain: Chain, layout: _Variables) -> list[_Inequality]:
         for cone in cones:
             terms = layout.terms(use, cone.inputs, 1) + layout.terms(use + 1, cone.outputs, -1)
             if chain.goal.budget is not None:
-                terms.append((cone.harm[np.newaxis] / chain.damage_unit, layout.damage_price))
-            found.append(layout.inequality(terms, chain.goal.absorption_cost * cone.harm))
+                terms.append(
+                    (
+                        cone.absorbing[np.newaxis] / chain.absorption_unit,
+                        layout.absorbed_price,
+                    )
+                )
+            found.append(layout.inequality(terms, chain.goal.absorption_cost * cone.absorbing))
     for inputs, target, empty in chain.reports:
         background = empty @ empty.conj().T
         terms = layout.terms(len(chain.uses), inputs, 1)
@@ -115,7 +120,7 @@ def _inequalities(chain: Chain, layout: _Variables) -> list[_Inequality]:
         found.append(
             layout.inequality(terms, chain.goal.cost * background - target @ target.conj().T)
         )
-    prices = (each for each in (layout.price, layout.damage_price) if each.size)
+    prices = (each for each in (layout.price, layout.absorbed_price) if each.size)
     return [*found, *(layout.inequality([(np.ones((1, 1, 1)), each)]) for each in prices)]
 
 
@@ -142,5 +147,9 @@ def _solution(
         ]
         for stage, sizes in zip(layout.places, chain.sizes, strict=True)
     ]
-    price, damage_price = (float(values[at].sum()) for at in (layout.price, layout.damage_price))
-    return chain.solution(factors, multipliers, Prices(price, damage_price / chain.damage_unit))
+    price, absorbed_price = (
+        float(values[at].sum()) for at in (layout.price, layout.absorbed_price)
+    )
+    return chain.solution(
+        factors, multipliers, Prices(price, absorbed_price / chain.absorption_unit)
+    )

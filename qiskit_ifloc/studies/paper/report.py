@@ -11,7 +11,7 @@ from qiskit_ifloc._progress import progress
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.optimization.optimum import bounds_text, supported_digits
 from qiskit_ifloc.plotting import style
-from qiskit_ifloc.storage.kinds import head
+from qiskit_ifloc.storage.file_types import head
 from qiskit_ifloc.studies.paper.figures import FIGURES, Canvas, Datum
 from qiskit_ifloc.studies.paper.tables import GAIN_TOLERANCE, TABLES, TOLERANCE, Check
 
@@ -131,7 +131,8 @@ def _as_printed(checks: list[Check]) -> str:
 def _cell(check: Check) -> str:
     digits = len(check.printed.partition(".")[2])
     ours = number((check.lower + check.upper) / 2, digits)
-    return f"<td>{ours}<small>{check.printed}</small>{'<b>disagrees</b>' * (not check.agrees)}</td>"
+    mark = "" if check.agrees else "<b>disagrees</b>"
+    return f"<td>{ours}<small>{check.printed}</small>{mark}</td>"
 
 
 def _listing(checks: list[Check]) -> Table:

@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device
-from qiskit_ifloc.io.lab.headings import meaning_of
+from qiskit_ifloc.io.lab.column_meanings import meaning_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 

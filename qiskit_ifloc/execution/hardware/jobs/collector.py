@@ -85,7 +85,10 @@ class Local(Collector):
             sample: Callable[..., Any] = self._sample_elsewhere
             if is_simulated(backend):
                 chip = SimulatedChip(
-                    backend, targets.cautious(backend.target), job._circuits[0], job._options
+                    backend,
+                    targets.gaps_filled(backend.target),
+                    job._circuits[0],
+                    job._options,
                 )
                 shares = [job._parts[index].share for index in waiting]
                 each = chip.seconds(shares[0].shots)

@@ -83,7 +83,9 @@ class Job(Value, Displayed):
             sum(part.counts is not None for part in self._parts),
             len(self._hypotheses),
         )
-        partial = (f"Only {finished} of {len(self._parts)} jobs finished.",) * (not self.done)
+        partial = (
+            (f"Only {finished} of {len(self._parts)} jobs finished.",) if not self.done else ()
+        )
         run = (self._hypotheses, tuple(counts[:count]), (self._seed,), self._versions)
         result = Result(self._experiment, *run, self._notes + partial, self._circuits)
         return self._mitigated(result, counts) if self._options.mitigate else result

@@ -18,7 +18,7 @@ from qiskit_ifloc.execution.results.codec import (
     encode_experiment,
 )
 from qiskit_ifloc.storage.envelope import decoded, read_document, write_document
-from qiskit_ifloc.storage.kinds import DATA_SUFFIXES
+from qiskit_ifloc.storage.file_types import DATA_SUFFIXES
 from qiskit_ifloc.storage.model_codec import Json, optional
 
 
@@ -68,7 +68,7 @@ def decode_job(data: Json) -> Job:
 
 def _count(hypotheses: Sequence[object], options: HardwareOptions, settings: int) -> int:
     """The number of circuits, known without unpacking them."""
-    return len(hypotheses) * (settings or 1) + 2 * options.mitigate
+    return len(hypotheses) * (settings or 1) + (2 if options.mitigate else 0)
 
 
 def _encode_part(part: Part, count: int) -> Json:

@@ -66,7 +66,7 @@ class Remote(Collector):
 
     def _ask(self, request: Callable[[], Any]) -> Any:
         """Once patience has run out for one part, the others get a single try."""
-        return service.patiently(request, retry=not self._unreached)
+        return service.with_retries(request, retry=not self._unreached)
 
     def _find(self, index: int) -> None:
         """Get hold of a part's job, or note that there is none which could still finish."""

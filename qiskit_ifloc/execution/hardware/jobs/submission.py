@@ -15,7 +15,7 @@ from qiskit_ifloc.execution.hardware.jobs.remote import Remote
 from qiskit_ifloc.execution.hardware.plan import Plan
 from qiskit_ifloc.execution.results.codec import PackedCircuits
 from qiskit_ifloc.execution.results.experiment import library_versions
-from qiskit_ifloc.storage.kinds import check_saved_name
+from qiskit_ifloc.storage.file_types import check_saved_name
 
 
 def check_job_file(job_file: FilePath | None) -> None:

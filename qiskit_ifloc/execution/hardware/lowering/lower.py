@@ -99,8 +99,8 @@ def check_width(apparatus: Apparatus, target: Target) -> None:
     """Refuse a circuit that the backend has no room for."""
     if target.num_qubits is not None and apparatus.num_qubits > target.num_qubits:
         style = apparatus.style
-        remedies = ["the binary encoding"] * (style.encoding != "binary")
-        remedies += ["flags='reuse'"] * (style.flags == "fresh")
+        remedies = ["the binary encoding"] if style.encoding != "binary" else []
+        remedies += ["flags='reuse'"] if style.flags == "fresh" else []
         raise ValueError(
             f"The circuit is too wide: it needs {apparatus.num_qubits} qubits and the backend has "
             f"{target.num_qubits}, so use {' or '.join([*remedies, 'fewer paths or uses'])}."

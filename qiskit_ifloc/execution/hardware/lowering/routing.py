@@ -161,7 +161,7 @@ def _replayed(circuit: QuantumCircuit, steps: list[Route], sites: list[int]) -> 
         places = swap(step.swaps)
         wires = [used.index(places[circuit.find_bit(qubit).index]) for qubit in item.qubits]
         result.append(item.operation, wires, item.clbits, copy=False)
-        places = swap((step.sites,) * step.exchanges)
+        places = swap((step.sites,) if step.exchanges else ())
     return result
 
 

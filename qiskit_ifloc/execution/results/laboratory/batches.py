@@ -56,7 +56,8 @@ class Batches(Value):
         # Rows of a few clicks repeat all the time, and would hide a copy among the others.
         for row in np.flatnonzero(chances < 0.05).tolist():
             case = self.cases[row]
-            repeats += [row] * (first.setdefault((case, self.table[row].tobytes()), row) != row)
+            if first.setdefault((case, self.table[row].tobytes()), row) != row:
+                repeats.append(row)
             expected += chances[row] * earlier[case]
             earlier[case] += 1
         return repeats if repeats and pdtrc(len(repeats) - 1, expected) < 1e-4 else []

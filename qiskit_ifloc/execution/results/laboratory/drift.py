@@ -68,12 +68,12 @@ def _slowness(deviations: Sequence[np.ndarray], noise: float, freedom: float) ->
     """
     variances = [each @ each for each in deviations]
     variance, error = sum(variances), 1 / math.sqrt(freedom + 3)
-    alike = 1 - sum(np.sum(np.diff(each) ** 2) for each in deviations) / (2 * variance)
-    if alike <= error or variance <= noise:
+    correlation = 1 - sum(np.sum(np.diff(each) ** 2) for each in deviations) / (2 * variance)
+    if correlation <= error or variance <= noise:
         return 1.0
     count = round(np.average(list(map(len, deviations)), weights=variances))
     # Shot noise dilutes the correlation. A drift that lasts over half the batches cannot be timed.
-    shared = min((alike + error) / (1 - noise / variance), 1 - 2 / count, _MOST_SHARED)
+    shared = min((correlation + error) / (1 - noise / variance), 1 - 2 / count, _MOST_SHARED)
     lags = np.arange(1, count)
     factor = 1 + 2 * float((1 - lags / count) @ shared**lags)
     # What all the batches share is missing from their scatter.

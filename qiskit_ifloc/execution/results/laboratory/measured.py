@@ -93,7 +93,7 @@ class Measured(Result):
     @cached_property
     def _lacking(self) -> tuple[list[Hypothesis], list[Hypothesis]]:
         """The hypotheses that matter, and the other cases, that have no batch."""
-        counted, others = set(self.hypotheses), self.device._false_report_cases
+        counted, others = set(self.hypotheses), self.device._negative_cases
         likely = (case for case, prior in self._priors.items() if prior)
         return [c for c in likely if c not in counted], [c for c in others if c not in counted]
 
@@ -169,14 +169,14 @@ class Measured(Result):
 
     def _reasons(self) -> list[str]:
         """Say what is left out, and why."""
-        hypotheses, silent = (
+        hypotheses, negatives = (
             listed(list(map(self.device.label, each[:7])), 6) for each in self._lacking
         )
         reasons = {
             f"No batch has the absorber {hypotheses}. So the rates, analytic ones too, are for the "
             "other hypotheses alone, and there is no verdict.": hypotheses,
-            f"No batch is for the case {silent}. So the false reports are not known, and there is "
-            "no verdict.": silent,
+            f"No batch is for the case {negatives}. So the false reports are not known, and there is "
+            "no verdict.": negatives,
             "Absorptions were not counted. So absorbed, lost and the efficiencies are left out.": (
                 Outcome.ABSORBED.value in self._unwatched
             ),

@@ -12,9 +12,9 @@ import numpy as np
 
 from qiskit_ifloc.optimization.programs.chain import Chain, Solution
 from qiskit_ifloc.optimization.solving.bracketing import SolverFailure
-from qiskit_ifloc.optimization.solving.structured.batches import Standard
 from qiskit_ifloc.optimization.solving.structured.coordinates import adjoint
 from qiskit_ifloc.optimization.solving.structured.schur import Schur
+from qiskit_ifloc.optimization.solving.structured.standard_form import Standard
 
 Stacks = list[np.ndarray]
 """An array for each batch."""
@@ -53,7 +53,7 @@ def solve_structured(chain: Chain, tolerance: float) -> Solution:
     with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             newton = _Newton(program, schur, point)
-            idle = (idle + 1) * (newton.error > 0.9 * least)
+            idle = idle + 1 if newton.error > 0.9 * least else 0
             if newton.error < least:
                 best, least = point, newton.error
             if least < tolerance or (idle >= _PATIENCE and least < 1e-5):

@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement, pairwise
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from qiskit_ifloc.optimization.solving.structured.batches import Batch, Link
 from qiskit_ifloc.optimization.solving.structured.coordinates import adjoint
+from qiskit_ifloc.optimization.solving.structured.standard_form import Batch, Link
 
 _LEAST_BLOCK = 48
 """Small stages are joined up to this size, so that a long chain makes few calls to LAPACK."""

@@ -42,7 +42,7 @@ def is_ours(path: FilePath) -> bool:
     return bool(_OURS.search(head(path).replace(b"\0", b"").decode("latin-1")))
 
 
-def seems(content: bytes) -> str | None:
+def file_type(content: bytes) -> str | None:
     """Name the kind of a file that is known not to be a table in plain text."""
     return next((name for mark, name in _SIGNATURES.items() if content.startswith(mark)), None)
 

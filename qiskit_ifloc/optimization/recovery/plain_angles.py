@@ -3,11 +3,11 @@
 import numpy as np
 
 from qiskit_ifloc.model.angles import Angles, angles_of
-from qiskit_ifloc.optimization.recovery.vectors import Mixes, Reduced
+from qiskit_ifloc.optimization.recovery.reduced_model import Mixes, Reduced
 from qiskit_ifloc.optimization.solving.feasibility import procrustes
 
 
-def settings(model: Reduced, mixes: Mixes, rail_lead: float) -> Angles:
+def plain_angles(model: Reduced, mixes: Mixes, rail_lead: float) -> Angles:
     """Add the detectors' mix, undo the phase that the rail gains, and decompose."""
     plain = _plainest(model, mixes)
     bright, dark = (_from_layer_0(vector).conj().T for vector in model.readout(model.final(plain)))

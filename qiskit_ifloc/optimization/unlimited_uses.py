@@ -22,7 +22,7 @@ _MOST_USES = 100_000
 """No program takes more. Each use may gain what the solver's point misses in one."""
 
 
-def endless_bound(device: Device, goal: Goal) -> float:
+def unlimited_uses_bound(device: Device, goal: Goal) -> float:
     """Return a value that no strategy with many uses exceeds; 1 if none is quickly found."""
     if goal.relevance is not None:
         return goal.most(device)
@@ -42,7 +42,7 @@ def _steady_bound(device: Device, goal: Goal) -> float:
 
     try:
         chain = _steady(device, goal, min(EARLY, (device.absorbers or 1) + 2))
-        found = solve_chain(chain, "CLARABEL", 1e-11, endless=True)
+        found = solve_chain(chain, "CLARABEL", 1e-11, steady=True)
     except (ValueError, SolverFailure):
         return 1.0
     bound, feasible = upper_bound(chain, found.multipliers, found.prices)

@@ -7,7 +7,7 @@ from typing import Any
 from qiskit_ifloc._disk import check_writable
 from qiskit_ifloc.cli.options import flag
 from qiskit_ifloc.plotting.page import check_page_name
-from qiskit_ifloc.storage.kinds import head, is_foreign_name, is_ours
+from qiskit_ifloc.storage.file_types import head, is_foreign_name, is_ours
 
 _INPUTS = ("device", "patterns", "protocol", "file", "job_file")
 
@@ -61,7 +61,7 @@ def _check_table(path: Path) -> None:
 
 
 def _check_new(path: Path) -> None:
-    from qiskit_ifloc.optics.sheets import check_new
+    from qiskit_ifloc.optics.csv_files import check_new
 
     check_new(path)
 

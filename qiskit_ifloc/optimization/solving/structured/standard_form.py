@@ -87,7 +87,9 @@ class Standard:
     def __init__(self, chain: Chain) -> None:
         self._chain, self._type = chain, complex if chain.is_complex else float
         limits = [chain.goal.budget is not None] * len(chain.uses) + [bool(chain.goal.epsilon)]
-        self._sizes = [own + [1] * has for own, has in zip(chain.sizes, limits, strict=True)]
+        self._sizes = [
+            [*own, 1] if has else own for own, has in zip(chain.sizes, limits, strict=True)
+        ]
         self._coordinates = cache(lambda size: Coordinates(size, chain.is_complex))
         self._places: dict[Node, np.ndarray] = {}
         self.edges, count = [0], 0
@@ -99,41 +101,43 @@ class Standard:
         self.demand = np.zeros(count)
         self.demand[-1] = chain.goal.epsilon or 0
         if chain.goal.budget is not None:
-            self.demand[self._places[self._purse(0)]] = chain.goal.budget / chain.damage_unit
+            self.demand[self._places[self._budget_node(0)]] = (
+                chain.goal.budget / chain.absorption_unit
+            )
         for node, factor in enumerate(chain.start):
             gram = adjoint(factor) @ factor
             self.demand[self._places[0, node]] = self._coordinates(len(gram)).of(gram)
         self.batches = self._batched(list(self._terms()))
 
-    def _purse(self, use: int) -> Node:
+    def _budget_node(self, use: int) -> Node:
         return use, len(self._chain.sizes[use])
 
-    def _spending(self, use: int) -> list[list[Port]]:
+    def _budget_ports(self, use: int) -> list[list[Port]]:
         """Return the ports through which each cone of a use draws on the budget."""
         cones = self._chain.uses[use]
         if self._chain.goal.budget is None:
             return [[] for _ in cones]
-        factors = [root(cone.harm / self._chain.damage_unit) for cone in cones]
+        factors = [root(cone.absorbing / self._chain.absorption_unit) for cone in cones]
         sizes = [np.linalg.norm(factor, axis=1) for factor in factors]
         rank = max(1, *(np.count_nonzero(each > 1e-7 * each[0]) for each in sizes))
-        node = self._purse(use)[1]
+        node = self._budget_node(use)[1]
         return [[(node, row.conj()[:, np.newaxis]) for row in each[:rank]] for each in factors]
 
     def _terms(self) -> Iterator[_Term]:
         chain, last = self._chain, len(self._chain.uses)
         price = len(chain.sizes[-1])
         for use, cones in enumerate(chain.uses):
-            for cone, spent in zip(cones, self._spending(use), strict=True):
+            for cone, spent in zip(cones, self._budget_ports(use), strict=True):
                 ports = _by_node(use, cone.inputs + spent, 1) | _by_node(use + 1, cone.outputs, -1)
-                yield _Term(-chain.goal.absorption_cost * cone.harm, ports)
+                yield _Term(-chain.goal.absorption_cost * cone.absorbing, ports)
         for inputs, target, empty in chain.reports:
             charged = [(price, each[:, np.newaxis]) for each in empty.T if chain.goal.epsilon]
             score = target @ adjoint(target) - chain.goal.cost * empty @ adjoint(empty)
             yield _Term(score, _by_node(last, inputs + charged, 1))
         if chain.goal.epsilon:
             yield _Term(np.zeros((1, 1)), _by_node(last, [(price, np.ones((1, 1)))], 1))
-        for use in range(last * (chain.goal.budget is not None)):
-            ends = [(self._purse(use), 1), (self._purse(use + 1), -1)][: last - use]
+        for use in range(last if chain.goal.budget is not None else 0):
+            ends = [(self._budget_node(use), 1), (self._budget_node(use + 1), -1)][: last - use]
             yield _Term(np.zeros((1, 1)), {end: [np.ones((1, 1))] for end in ends})
 
     def _batched(self, terms: list[_Term]) -> list[Batch]:
@@ -141,10 +145,10 @@ class Standard:
         for number, term in enumerate(terms):
             shapes = tuple((sign, np.shape(each)) for (_, sign), each in term.ports.items())
             groups.setdefault((shapes, tuple(term.ports)), []).append(number)
-        alike: dict[tuple, list[list[int]]] = {}
+        by_shape: dict[tuple, list[list[int]]] = {}
         for (shapes, _), members in groups.items():
-            alike.setdefault((shapes, len(members)), []).append(members)
-        return [self._batch(terms, numbers) for numbers in alike.values()]
+            by_shape.setdefault((shapes, len(members)), []).append(members)
+        return [self._batch(terms, numbers) for numbers in by_shape.values()]
 
     def _batch(self, terms: list[_Term], numbers: list[list[int]]) -> Batch:
         grid, links = [[terms[number] for number in members] for members in numbers], []
@@ -172,8 +176,8 @@ class Standard:
             ]
             for stage, sizes in enumerate(chain.sizes)
         ]
-        fine = multipliers[self.edges[1] - 1] / chain.damage_unit
-        prices = Prices(float(multipliers[-1]), float(fine)).under(chain.goal)
+        absorbed_price = multipliers[self.edges[1] - 1] / chain.absorption_unit
+        prices = Prices(float(multipliers[-1]), float(absorbed_price)).under(chain.goal)
         return chain.solution(factors, nodes, prices)
 
 

@@ -105,7 +105,7 @@ def _dimensions(name: str, matrix: np.ndarray, slots: int, outputs: int | None) 
     if matrix.shape != ((outputs * inputs) ** slots,) * 2:
         raise ValueError(
             f"{name} has shape {matrix.shape}, but must be square, with side (outputs · inputs)"
-            f"{f'^{slots}' * (slots > 1)}: give output_modes if the two differ."
+            f"{f'^{slots}' if slots > 1 else ''}: give output_modes if the two differ."
         )
     return outputs, inputs
 
@@ -149,5 +149,5 @@ def _judge(fits: dict[str, Fit], tolerance: float) -> None:
         if size > _checks.TOLERANCE:
             repairs.append((size, f"{name} {fault}, by {size:.2g}"))
     if repairs:
-        others = f", as were {len(repairs) - 1} more, by no more than that" * (len(repairs) > 1)
+        others = f", as were {len(repairs) - 1} more, by no more than that" if repairs[1:] else ""
         warnings.warn(f"{max(repairs)[1]}, and was made physical{others}.", stacklevel=5)

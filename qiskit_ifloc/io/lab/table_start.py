@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab.cells import is_blank, number_in, same_name
+from qiskit_ifloc.io.lab.column_meanings import IGNORE, Meaning, unit_in
 from qiskit_ifloc.io.lab.grids import MAX_ROWS, Grid, Line, refuse, transposed
-from qiskit_ifloc.io.lab.headings import IGNORE, Meaning, unit_in
 
 Understand = Callable[[str], Meaning | None]
 

@@ -131,4 +131,5 @@ def _passing(measures: set[str], owners: set[str], unit: str) -> Meaning | None:
         return Meaning("absorber_transmission", "total", unit) if form == "intensity" else None
     implied = measure in ("tau", "opacity", "absorption", "density", "extinction") and not owners
     is_sure = "with" not in owners and not (implied and measure not in ("tau", "opacity"))
-    return Meaning("absorber_" * (of_absorber or implied) + "transmission", form, unit, is_sure)
+    name = "absorber_transmission" if of_absorber or implied else "transmission"
+    return Meaning(name, form, unit, is_sure)

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from qiskit_ifloc.io.lab import headings
+from qiskit_ifloc.io.lab import column_meanings
 from qiskit_ifloc.io.lab.cells import Number, is_blank, number_in
 from qiskit_ifloc.io.lab.grids import Line
 from qiskit_ifloc.io.lab.rows import Rows
@@ -25,7 +25,7 @@ def device_in(table: Table, rows: Rows, absorbers: int) -> Device:
     values, rail = _Values(table, rows), rows.rail
     passed, phase, shift = (
         np.array([values.real(row, name) for row in rows.paths])
-        for name in ("transmission", *headings.ANGLES)
+        for name in ("transmission", *column_meanings.ANGLES)
     )
     device = Device.multipath(
         len(rows.paths),
@@ -53,7 +53,7 @@ class _Values:
             if name != "path":
                 self._check_column(name, column.heading, column.meaning)
 
-    def _check_column(self, name: str, heading: str, meaning: headings.Meaning) -> None:
+    def _check_column(self, name: str, heading: str, meaning: column_meanings.Meaning) -> None:
         table, rows = self._table, [*self._rows.paths, *filter(None, [self._rows.rail])]
         numbers = [each for row in rows if (each := number_in(table.cell(row, name)))]
         if any(each.is_uncertain for each in numbers):
@@ -86,7 +86,7 @@ class _Values:
                 self._table.fail(row, "the transmission is empty, so fill it in or delete the row")
             return 0.0
         number, form = self._number(row, name), self._table.columns[name].meaning.form
-        if name in headings.ANGLES:
+        if name in column_meanings.ANGLES:
             return self._angle(row, name, number)
         if number.unit == "db" or form == "density":
             return float(
@@ -114,9 +114,10 @@ class _Values:
 
     def _number(self, row: Line, name: str) -> Number:
         number, meaning = number_in(self._table.cell(row, name)), self._table.columns[name].meaning
-        is_angle, unit = name in headings.ANGLES, number and (number.unit or meaning.unit)
-        shares = ("",) if meaning.form == "density" else ("", "%") + ("db",) * (name != "prior")
-        if number is None or unit not in (headings.ANGLE_UNITS if is_angle else shares):
+        is_angle, unit = name in column_meanings.ANGLES, number and (number.unit or meaning.unit)
+        shares = ["", "%"] if name == "prior" else ["", "%", "db"]
+        shares = [""] if meaning.form == "density" else shares
+        if number is None or unit not in (column_meanings.ANGLE_UNITS if is_angle else shares):
             self._unreadable(row, name)
         may_be_complex = name == _ABSORBER and meaning.form == "amplitude" and not unit
         if not np.isfinite(number.value) or (number.value.imag and not may_be_complex):
@@ -124,7 +125,7 @@ class _Values:
         return number._replace(unit=unit or "")
 
     def _unreadable(self, row: Line, name: str) -> NoReturn:
-        example = "1.57, 90° or pi/2" if name in headings.ANGLES else "0.95 or 95%"
+        example = "1.57, 90° or pi/2" if name in column_meanings.ANGLES else "0.95 or 95%"
         self._table.fail(
             row,
             f"the {self._called(name)} {self._table.cell(row, name)!r} cannot be read, so write it "
@@ -205,19 +206,19 @@ def _report(table: Table, rows: Rows) -> None:
     if table.grid.is_guessed and not "".join(rows.names).isascii():
         table.warn("it is not UTF-8, so the path names were read as Windows-1252")
     for _, heading, _ in table.unused:
-        if headings.is_uncertainty(heading):
+        if column_meanings.is_uncertainty(heading):
             table.warn(f"the uncertainties in {heading!r} are not used")
         else:
-            assumed = f", and the device has {table.assumed}" * bool(table.assumed)
+            assumed = f", and the device has {table.assumed}" if table.assumed else ""
             table.warn(
                 f"the column {heading!r} is not used{assumed}. Say what it is with "
                 f"columns={{{heading!r}: 'MEANING'}}, such as {MEANINGS}"
             )
     for name, (_, heading, meaning) in table.columns.items():
         if not meaning.is_sure:
-            other = ", or 'absorber_total_transmission' if it includes the path's loss" * (
-                meaning.form == "intensity" and name == _ABSORBER
-            )
+            other = ""
+            if meaning.form == "intensity" and name == _ABSORBER:
+                other = ", or 'absorber_total_transmission' if it includes the path's loss"
             table.warn(
                 f"the column {heading!r} was taken for the absorber's own {name.split('_')[-1]}. "
                 f"To be sure, say columns={{{heading!r}: {meaning.word!r}}}{other}"
@@ -242,13 +243,13 @@ def _understanding(table: Table, rows: Rows) -> str:
         else f"a rail ({table.cell(rows.rail, 'path') or rows.rail.number})"
     )
     used = [
-        repr(heading) + f" as {meaning.word!r}" * (heading != meaning.word)
+        repr(heading) if heading == meaning.word else f"{heading!r} as {meaning.word!r}"
         for _, heading, meaning in sorted(table.columns.values())
     ]
     skipped = ", ".join(str(line.number) for line in table.skipped[:8])
     return (
         f"Read {table.path} as {len(rows.names)} paths ({names}) and {rail}, from "
         f"{', '.join(used)}."
-        + f" Assumed {table.assumed}." * bool(table.assumed)
-        + f" Skipped as comments: {table.grid.noun} {skipped}." * bool(skipped)
+        + (f" Assumed {table.assumed}." if table.assumed else "")
+        + (f" Skipped as comments: {table.grid.noun} {skipped}." if skipped else "")
     )

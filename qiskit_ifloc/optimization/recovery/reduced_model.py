@@ -27,17 +27,17 @@ class Reduced:
     """
 
     def __init__(
-        self, alike: Symmetry, uses: int, goal: Goal, layers: Sequence[str], lead: float = 0.0
+        self, symmetry: Symmetry, uses: int, goal: Goal, layers: Sequence[str], lead: float = 0.0
     ) -> None:
         self.layers, self.goal, self._cost = tuple(layers), goal, goal.cost
-        self.overlap = np.sqrt([1 / alike.paths, 1 - 1 / alike.paths])
-        rail = (alike.rail_transmissivity or 0.0) * ("parked" in layers)
-        best = max(alike.transmissivity, rail)
+        self.overlap = np.sqrt([1 / symmetry.paths, 1 - 1 / symmetry.paths])
+        rail = (symmetry.rail_transmissivity or 0.0) if "parked" in layers else 0.0
+        best = max(symmetry.transmissivity, rail)
         self.unit = max(best**uses, 1e-300)
         self._epsilon = np.inf if goal.epsilon is None else goal.epsilon / self.unit
         v = np.append(0, self.overlap)
-        passed = np.sqrt(alike.transmissivity / best) * np.eye(3)
-        contrast = real_if_possible(1 - alike.absorber_amplitude)
+        passed = np.sqrt(symmetry.transmissivity / best) * np.eye(3)
+        contrast = real_if_possible(1 - symmetry.absorber_amplitude)
         exposed = passed - contrast * passed @ np.outer(v, v)
         waiting = np.sqrt(rail / best) * np.eye(3) * (np.exp(1j * lead) if lead else 1)
         kinds = {"exposed": exposed, "hidden": passed, "parked": waiting}
@@ -45,7 +45,7 @@ class Reduced:
         # One layer has no angles, so only its phases are left to choose.
         self.is_complex = np.iscomplexobj(self.actions) or len(layers) == 1
         self.lit = np.array([kind != "hidden" for kind in layers])
-        self.exposure = alike.absorbing * best ** np.arange(uses)
+        self.exposure = symmetry.absorbing * best ** np.arange(uses)
         """The damage that each use does to a unit of light on the absorber."""
         self.meeting = np.kron(v, np.eye(len(layers)))[np.array(layers) == "exposed"]
         """Maps a flattened state to the light on the absorber, in each exposed layer."""
@@ -64,7 +64,7 @@ class Reduced:
             state = self.advanced(state, bright, dark)
         return state
 
-    def damage(self, mixes: Mixes) -> float:
+    def absorbed(self, mixes: Mixes) -> float:
         """Return the chance of an absorption."""
         state, total = self.start, 0.0
         for exposure, (bright, dark) in zip(self.exposure, mixes, strict=False):
@@ -76,16 +76,16 @@ class Reduced:
     def value(self, mixes: Mixes) -> float:
         """Return the objective, as a probability."""
         cost = self.goal.absorption_cost
-        return self.worth(self.final(mixes))[0] * self.unit - (cost and cost * self.damage(mixes))
+        return self.worth(self.final(mixes))[0] * self.unit - (cost and cost * self.absorbed(mixes))
 
-    def overspent(self, mixes: Mixes) -> float:
-        return 0.0 if self.goal.budget is None else self.goal.overspent(self.damage(mixes))
+    def over_budget(self, mixes: Mixes) -> float:
+        return 0.0 if self.goal.budget is None else self.goal.over_budget(self.absorbed(mixes))
 
     def rates(self, mixes: Mixes) -> tuple[float, float, float]:
         """Return the success, false reports and damage of mixes that end with the detectors'."""
         (e, m, b), (bright, dark) = self.final(mixes[:-1]), mixes[-1]
         reports = np.abs([self.overlap @ [bright[0] @ m, dark[0] @ b], bright[0] @ e]) ** 2
-        return float(reports[0] * self.unit), float(reports[1] * self.unit), self.damage(mixes)
+        return float(reports[0] * self.unit), float(reports[1] * self.unit), self.absorbed(mixes)
 
     def worth(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the objective under the best last measurement, and its gradient."""

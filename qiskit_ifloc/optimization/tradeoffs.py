@@ -12,8 +12,8 @@ from qiskit_ifloc.model import Device, evaluate
 from qiskit_ifloc.model.devices import CombDevice
 from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.evaluator import table_fits
-from qiskit_ifloc.optimization.budgets import can_idle
-from qiskit_ifloc.optimization.goals import least_damage
+from qiskit_ifloc.optimization.absorption import least_absorbed
+from qiskit_ifloc.optimization.number_of_uses import can_idle
 from qiskit_ifloc.optimization.optimizer import optimize
 from qiskit_ifloc.optimization.optimum import Optimum
 from qiskit_ifloc.optimization.recovery.dense import score
@@ -78,7 +78,7 @@ class Tradeoff(Displayed):
     def _tables(self) -> list[Table]:
         rows = [(name, *map(number, point)) for name, point in self.protocols.items()]
         header = "protocol", "absorbed", self.optima[0]._objective
-        return [self._table(), *[Table("Named protocols", header, rows)] * bool(rows)]
+        return [self._table(), Table("Named protocols", header, rows)] if rows else [self._table()]
 
 
 def tradeoff(
@@ -124,7 +124,7 @@ def tradeoff(
 def _against_damage(device: Device, uses: int, budgets: Any, options: dict[str, Any]) -> Tradeoff:
     if budgets is None:
         most = optimize(device, uses, **options).absorbed
-        least = min(most, least_damage(device, uses, "auto", options.get("truncate", 0.0)))
+        least = min(most, least_absorbed(device, uses, "auto", options.get("truncate", 0.0)))
         budgets = (least + (most - least) * np.linspace(0, 1, _BUDGETS + 1)[1:] ** 2).round(12)
     points = _rising("max_absorbed", budgets if isinstance(budgets, Iterable) else [budgets])
     optima = _optima(device, uses, "max_absorbed", points, options)
@@ -159,9 +159,6 @@ def _named_points(like: Optimum) -> dict[str, tuple[float, float]]:
             continue
         exact = evaluate(strategy, device)
         if like.epsilon is None or exact.false_report <= like.epsilon + 1e-12:
-            mark = " (stops early)" * (strategy.stops_early and not can_idle(device))
-            points[legend_name(strategy.name) + mark] = (
-                exact.absorbed,
-                score(exact, like._goal),
-            )
+            mark = " (stops early)" if strategy.stops_early and not can_idle(device) else ""
+            points[legend_name(strategy.name) + mark] = exact.absorbed, score(exact, like._goal)
     return points

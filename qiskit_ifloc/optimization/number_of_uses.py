@@ -13,9 +13,9 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices import PathDevice
-from qiskit_ifloc.optimization.endless import EARLY, endless_bound
 from qiskit_ifloc.optimization.optimizer import optimize
 from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.unlimited_uses import EARLY, unlimited_uses_bound
 
 _SLACK = 1e-9
 """Lets a wanted success that equals an optimum, such as 27/128, count as reached."""
@@ -30,7 +30,7 @@ def can_idle(device: Device) -> bool:
     return rail > 1 - 1e-15 and device.reference_rail
 
 
-class _Curve:
+class _OptimumByUses:
     """The optimum as a function of the number of uses, solved where it is needed."""
 
     def __init__(self, device: Device, max_uses: int, options: dict[str, Any]) -> None:
@@ -64,7 +64,7 @@ def fewest_uses(device: Device, success: float, *, max_uses: int = 1000, **optio
     Other keywords, such as ``epsilon``, go to :func:`optimize`.
     """
     goal = _checks.probability("success", success) - _SLACK
-    curve = _Curve(device, max_uses, options)
+    curve = _OptimumByUses(device, max_uses, options)
     if curve.most > EARLY and curve.climb(goal, _SLACK, EARLY) == (EARLY, False):
         _check_reach(curve.at(EARLY), success)
     uses, ended = curve.climb(goal, _SLACK)
@@ -82,7 +82,7 @@ def _check_reach(early: Optimum, success: float) -> None:
     """Refuse a success that a few uses miss, if no number of uses reaches it."""
     if early.upper >= success - _SLACK:
         return
-    bound, device = endless_bound(early.device, early._goal), early.device
+    bound, device = unlimited_uses_bound(early.device, early._goal), early.device
     # An absorber that destroys any light at all lets the success only approach its limit.
     destroys = False
     if isinstance(device, PathDevice) and device.num_hypotheses < 10**4:
@@ -104,7 +104,7 @@ def saturation(
     Other keywords, such as ``epsilon``, go to :func:`optimize`.
     """
     gain = _checks.real("gain", gain, 1e-9, 1)
-    curve = _Curve(device, max_uses, options)
+    curve = _OptimumByUses(device, max_uses, options)
     uses, ended = curve.climb(2.0, gain / 10)
     if not ended:
         raise ValueError(
@@ -116,5 +116,5 @@ def saturation(
 
 def best_within(device: Device, uses: int) -> Optimum:
     """Return the best optimum with at most so many uses; under loss, fewer can be better."""
-    curve = _Curve(device, uses, {})
+    curve = _OptimumByUses(device, uses, {})
     return curve.at(curve.climb(2.0, -_SLACK)[0])
