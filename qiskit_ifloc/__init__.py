@@ -56,21 +56,12 @@ _HOMES = {
     "save": "io",
     "to_circuit": "circuits",
 }
-_SUBPACKAGES = {
-    "circuits",
-    "optics",
-    "plotting",
-    "protocols",
-    "studies",
-    "theory",
-    *_HOMES.values(),
-}
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in _SUBPACKAGES:
+    if name in __all__:
         return import_module(f"{__name__}.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("qiskit-ifloc")

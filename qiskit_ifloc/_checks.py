@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -14,12 +14,12 @@ SINGLE = 2e-6
 """Likewise for input in single precision, which is accepted and then made exact."""
 
 
-def is_whole(value: Any) -> bool:
+def is_whole(value: object) -> TypeGuard[int]:
     """Whether a value is an integer, and not a switch. The first test is only for speed."""
     return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
 
 
-def integer(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+def integer(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """Check a whole number in a closed range."""
     if not is_whole(value) or value < least or (most is not None and value > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most}"
@@ -27,7 +27,7 @@ def integer(name: str, value: Any, least: int = 1, most: int | None = None) -> i
     return int(value)
 
 
-def real(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+def real(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
     """Check a finite real number in a closed range."""
     if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite real number, not {value!r}.")
@@ -37,26 +37,26 @@ def real(name: str, value: Any, least: float = -math.inf, most: float = math.inf
     return float(value)
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     """Check a number between 0 and 1."""
     return real(name, value, 0, 1)
 
 
-def boolean(name: str, value: Any) -> bool:
+def boolean(name: str, value: object) -> bool:
     """Check a switch, so that a string such as "no" is not taken as true."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """Check a word from a fixed list."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value
 
 
-def array(name: str, value: Any, *ranks: int, dtype: type = complex) -> np.ndarray:
+def array(name: str, value: object, *ranks: int, dtype: type = complex) -> np.ndarray:
     """Check a non-empty array of finite numbers with one of the given ranks; freeze a copy."""
     try:
         raw = np.asarray(value)
@@ -76,7 +76,7 @@ def array(name: str, value: Any, *ranks: int, dtype: type = complex) -> np.ndarr
     return checked
 
 
-def amplitudes(name: str, value: Any, *ranks: int) -> np.ndarray:
+def amplitudes(name: str, value: object, *ranks: int) -> np.ndarray:
     """Check complex amplitudes of modulus at most 1."""
     checked = array(name, value, *ranks)
     largest = np.abs(checked).max()
@@ -92,7 +92,7 @@ def orthonormal(columns: np.ndarray) -> np.ndarray:
     return array("The matrix", basis * np.sign(np.diag(triangle)), 2)
 
 
-def hadamard(value: Any, paths: int) -> np.ndarray:
+def hadamard(value: object, paths: int) -> np.ndarray:
     """Check a dephased complex Hadamard matrix, given as u or as U = u/√d; return U."""
     matrix = array("The multiport's matrix", value, 2)
     if matrix.shape != (paths, paths):

@@ -67,6 +67,14 @@ class Table:
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
 
+    def cut(self, most: int, attribute: str) -> "Table":
+        """Leave out rows in the middle, past so many, and say where they all are."""
+        if len(self.rows) <= most:
+            return self
+        rows = [*self.rows[: most - 3], ["..."] * len(self.header), *self.rows[-2:]]
+        note = f"Print its .{attribute}, or use --json, to see every row."
+        return Table(self.title, self.header, rows, [*self.notes, note])
+
     def text(self) -> str:
         """Render as plain text, with no cell cut or wrapped."""
         from rich import box, console, table, text

@@ -28,7 +28,7 @@ class Value:
             (type(self), *(value for value in plain if isinstance(value, int | float | str)))
         )
 
-    def _settle(self, **checked: Any) -> None:
+    def _settle(self, **checked: object) -> None:
         """Replace fields by their checked form, from ``__post_init__``."""
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.transpiler import PassManager, PassManagerConfig, Target, TranspilerError
+from qiskit.transpiler import CouplingMap, PassManager, PassManagerConfig, Target, TranspilerError
 from qiskit.transpiler.passes import HighLevelSynthesis, InverseCancellation
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
 from qiskit.transpiler.preset_passmanagers import generate_unroll_3q
@@ -33,9 +33,9 @@ class _Synthesis(HighLevelSynthesisPlugin):
     def run(
         self,
         high_level_object: Operation,
-        coupling_map: Any = None,
+        coupling_map: CouplingMap | None = None,
         target: Target | None = None,
-        qubits: Any = None,
+        qubits: list[int] | None = None,
         **options: Any,
     ) -> QuantumCircuit | None:
         native = target is None or not target.operation_names or supports(target, self._native)

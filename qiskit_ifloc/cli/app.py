@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import metadata
 from logging.handlers import BufferingHandler
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -56,7 +56,14 @@ def ifloc(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit status."""
+    """Run the command line, and return its exit status.
+
+    Args:
+        arguments: The words after ``ifloc``; by default those of this process.
+
+    Returns:
+        0, or 2 for bad input, 1 for a failure and 130 after Ctrl-C.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe may lack "†" or "×"
@@ -79,7 +86,7 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"ifloc: warning: {plain(reworded(str(message), _OPTIONS))}", file=sys.stderr)
 
 

@@ -102,7 +102,11 @@ def _from_file(context: typer.Context, file: Path, chosen: dict[str, Any]) -> De
 
 
 def _from_sheet(
-    context: typer.Context, sheet: Path, file: Path | None, chosen: dict[str, Any], decoys: Any
+    context: typer.Context,
+    sheet: Path,
+    file: Path | None,
+    chosen: dict[str, Any],
+    decoys: str | None,
 ) -> Device:
     if decoys or "priors" in chosen:
         name = "decoy" if decoys else "prior"
@@ -118,7 +122,9 @@ def _from_sheet(
     return device
 
 
-def _with_sets(device: Device, patterns: Any, decoys: Any, priors: dict[str, Any]) -> Device:
+def _with_sets(
+    device: Device, patterns: str | None, decoys: str | None, priors: dict[str, Any]
+) -> Device:
     if patterns is None and decoys is None:
         return device
     if patterns is None:

@@ -78,11 +78,11 @@ class Output:
             print(thing, *tables, sep="\n\n")
 
 
-def _kind(thing: Any) -> str | None:
+def _kind(thing: object) -> str | None:
     return next((each.__name__ for each in type(thing).__mro__ if each.__name__ in _KEYS), None)
 
 
-def jsonable(thing: Any) -> Any:
+def jsonable(thing: object) -> Any:
     """Return plain JSON values, with null for an undefined number."""
     if kinds := [each.__name__ for each in type(thing).__mro__ if each.__name__ in _KEYS]:
         return {name: jsonable(getattr(thing, name)) for kind in kinds for name in _KEYS[kind]}
@@ -99,7 +99,7 @@ def jsonable(thing: Any) -> Any:
     return None if isinstance(thing, float) and math.isnan(thing) else thing
 
 
-def _key(name: Any) -> Any:
+def _key(name: object) -> object:
     return "+".join(map(str, name)) if isinstance(name, tuple) else name
 
 

@@ -59,13 +59,8 @@ def run(
     if export is not None:
         earlier_export(export)
     hardware = ifl.execution.HardwareOptions(dynamic=dynamic, **given(context, *_HARDWARE_OPTIONS))
-    settings: dict[str, Any] = {
-        "shots": shots,
-        "seed": seed,
-        "encoding": encoding,
-        "hardware": hardware,
-    }
-    settings |= given(context, "max_hypotheses")
+    settings = given(context, "shots", "seed", "encoding", "max_hypotheses")
+    settings["hardware"] = hardware
     noise_model = noise_from(noise)
     strategy, chosen = strategy_and_device(context, protocol)
     if dry_run:

@@ -1,6 +1,7 @@
 """The options that name a strategy, and the strategy that they stand for."""
 
 import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -60,7 +61,7 @@ def strategy_and_device(context: typer.Context, protocol: str) -> tuple[Strategy
 
 
 def _check_options(
-    context: typer.Context, name: str, build: Any, arguments: dict[str, Any]
+    context: typer.Context, name: str, build: Callable, arguments: dict[str, Any]
 ) -> None:
     parameters = inspect.signature(build).parameters
     if foreign := [flag(option) for option in arguments if option not in parameters]:

@@ -65,14 +65,8 @@ def sweep(
     chosen = device_from(context, paths=int(max(2, *points)) if parameter == "paths" else None)
     names = [name.replace("-", "_") for name in protocols]
     settings = given(context, "uses", "epsilon", "shots", "seed", "checkpoint")
-    found = ifl.studies.sweep(
-        names,
-        chosen,
-        parameter.replace("-", "_"),
-        points,
-        noise_model=noise_from(noise),
-        **settings,
-    )
+    settings["noise_model"] = noise_from(noise)
+    found = ifl.studies.sweep(names, chosen, parameter.replace("-", "_"), points, **settings)
     output.deliver(found)
     if csv is not None:
         found.to_csv(csv)

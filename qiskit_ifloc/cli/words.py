@@ -45,7 +45,7 @@ def reworded(message: str, options: Collection[str]) -> str:
     return re.sub(_QUOTED + argument + rest, spelled, message)
 
 
-def whole(text: Any) -> int:
+def whole(text: str) -> int:
     """Read a whole number, such as 100000 or 1e5."""
     try:
         return int(text)
@@ -56,7 +56,7 @@ def whole(text: Any) -> int:
     return int(number.value.real)
 
 
-def share(text: Any) -> float:
+def share(text: str) -> float:
     """Read a number such as 0.9, 90% or 9/10."""
     with suppress(ValueError):
         return float(text)

@@ -3,6 +3,8 @@
 Add any of these to each other, and to one Aer ``NoiseModel`` of your own::
 
     noise_model = noise.phase_drift(0.1) + noise.dark_counts(1e-3) + my_model
+
+A strength that is out of range raises a ``ValueError``.
 """
 
 import hashlib
@@ -148,9 +150,13 @@ def dark_counts(probability: float) -> Noise:
 
 
 def depolarizing(two_qubit: float, one_qubit: float | None = None) -> Noise:
-    """Depolarize after each gate, with these parameters; ``one_qubit`` is a tenth by default.
+    """Depolarize after each gate.
 
     Kraus instructions and Z rotations stay exact.
+
+    Args:
+        two_qubit: The parameter after each two-qubit gate.
+        one_qubit: That after each one-qubit gate; a tenth of the other by default.
     """
     pairs = _chance("two_qubit_depolarizing", two_qubit)
     return pairs + _chance(

@@ -56,6 +56,14 @@ def run(
         by_use: Record in which use a photon is absorbed or lost, for ``result.by_use()``. A backend
             always does.
 
+    Returns:
+        The counts, with each rate beside its exact value.
+
+    Raises:
+        ValueError: If the strategy was built for another device, the circuit is too wide, or the
+            backend cannot serve an option. Nothing is submitted then.
+        JobError: If part of a job failed or could not be collected. It holds what did finish.
+
     Example:
         >>> import qiskit_ifloc as ifl
         >>> device = ifl.Device.multipath(paths=2)
@@ -70,14 +78,8 @@ def run(
             raise ValueError(
                 "Hardware options and job files need a backend: name one, or drop them."
             )
-        return simulate(
-            strategy,
-            device,
-            noise,
-            by_use=_checks.boolean("by_use", by_use),
-            show_progress=progress,
-            **settings,
-        )
+        by_use = _checks.boolean("by_use", by_use)
+        return simulate(strategy, device, noise, by_use=by_use, show_progress=progress, **settings)
     check_job_file(job_file)
     with _progress.progress("Transpiling", enabled=progress):
         plan = make_plan(strategy, device, found, hardware or HardwareOptions(), **settings)
@@ -95,7 +97,24 @@ def dry_run(
     max_hypotheses: int = MAX_HYPOTHESES,
     hardware: HardwareOptions | None = None,
 ) -> Plan:
-    """Transpile for a backend as :func:`run` would, and submit nothing."""
+    """Transpile for a backend as :func:`run` would, and submit nothing.
+
+    Args:
+        strategy: The apparatus.
+        device: The object under test.
+        backend: Any ``BackendV2``, or its name.
+        shots: As in :func:`run`.
+        seed: Likewise.
+        encoding: Likewise.
+        max_hypotheses: Likewise.
+        hardware: Likewise.
+
+    Returns:
+        The circuits, their cost, and the rates that the noise of the backend predicts.
+
+    Raises:
+        ValueError: As in :func:`run`.
+    """
     settings = _settings(strategy, device, shots, seed_for(backend, seed), encoding, max_hypotheses)
     found, _ = where_to_run(backend, None)
     if found is None:
@@ -122,6 +141,10 @@ def fetch(
         retry: Submit again the parts that failed, were cancelled or never arrived. This spends QPU
             time.
         progress: Show a bar on standard error while waiting.
+
+    Raises:
+        ValueError: If the file holds no job, or one for another backend.
+        JobError: If part of a job failed or could not be collected. It holds what did finish.
     """
     job = collect(job_file, backend, retry, progress)
     return fit_job(job, progress) if job._settings else job._result()

@@ -7,22 +7,33 @@ import numpy as np
 
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices.base import DATA_TOLERANCE
-from qiskit_ifloc.model.hypotheses import EMPTY, Priors, labelled, subject
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, Priors, labelled, subject
 
 
 def device_from_channels(
-    channels: Mapping[Any, Any],
-    empty: Any = None,
+    channels: Mapping[Any, object],
+    empty: object = None,
     priors: Priors | None = None,
     *,
     tolerance: float = DATA_TOLERANCE,
     precision: float | None = None,
 ) -> Device:
-    """Like ``Device.from_kraus``, from ``Kraus``, ``Choi``, ``SuperOp`` and their kin."""
+    """Like ``Device.from_kraus``, from ``Kraus``, ``Choi``, ``SuperOp`` and their kin.
+
+    Args:
+        channels: For each label, the channel of a photon that is not absorbed.
+        empty: That of the empty device.
+        priors: As in ``Device.from_kraus``.
+        tolerance: Likewise.
+        precision: Likewise.
+
+    Raises:
+        ValueError: If a channel is a bare matrix, or the dimensions differ.
+    """
     from qiskit.quantum_info import Choi
     from qiskit.quantum_info.operators.base_operator import BaseOperator
 
-    matrices: dict[Any, np.ndarray] = {}
+    matrices: dict[Hypothesis, np.ndarray] = {}
     dimensions = set()
     for label, channel in labelled(channels, empty).items():
         if not isinstance(channel, BaseOperator):
@@ -37,12 +48,5 @@ def device_from_channels(
             f"The channels differ in (input, output) dimensions: {sorted(dimensions)}."
         )
     vacant, outputs = matrices.pop(EMPTY, None), dimensions.pop()[1]
-    return Device.from_choi(
-        matrices,
-        vacant,
-        priors,
-        ordering="qiskit",
-        output_modes=outputs,
-        tolerance=tolerance,
-        precision=precision,
-    )
+    options = {"output_modes": outputs, "tolerance": tolerance, "precision": precision}
+    return Device.from_choi(matrices, vacant, priors, ordering="qiskit", **options)

@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 
-def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     page = io.StringIO()
     csv.writer(page).writerows([_cell(value) for value in row] for row in (header, *rows))
     write_bytes(path, page.getvalue().encode())
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any) -> object:
     if isinstance(value, str):
         text = plain(value)
         return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
@@ -34,6 +34,16 @@ def export_circuits(circuits: Sequence["QuantumCircuit"], folder: FilePath) -> l
 
     They come from ``dry_run(...).circuits``, or from ``result.circuits`` of a run on a backend.
     OpenQASM has one kind of measurement, so IBM's ``measure_2`` is written there as ``measure``.
+
+    Args:
+        circuits: The circuits.
+        folder: Where to write them. An earlier export there is replaced.
+
+    Returns:
+        The files that were written.
+
+    Raises:
+        ValueError: If a circuit is not lowered to gates.
     """
     from qiskit import qasm3, qpy
 

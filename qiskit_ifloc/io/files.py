@@ -16,11 +16,7 @@ from qiskit_ifloc.io.lab.rows import Rows
 from qiskit_ifloc.io.lab.tables import Table
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices.patterns import optics_of
-from qiskit_ifloc.storage.envelope import (
-    decoded,
-    read_document,
-    write_document,
-)
+from qiskit_ifloc.storage.envelope import decoded, read_document, write_document
 from qiskit_ifloc.storage.file_types import LAB_SUFFIXES, is_ours
 
 # Each kind, with its codec's module. They load on demand, since a device needs no Qiskit.
@@ -33,8 +29,16 @@ _KINDS = {
 }
 
 
-def save(thing: Any, path: FilePath) -> None:
+def save(thing: object, path: FilePath) -> None:
     """Write a device, strategy, optimum, result or job as versioned JSON, all or nothing.
+
+    Args:
+        thing: What to save.
+        path: The file. One that exists is replaced.
+
+    Raises:
+        ValueError: If the thing is of another kind, or the name is that of measured data.
+        OSError: If the file cannot be written. An old one is then left whole.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -51,6 +55,13 @@ def save(thing: Any, path: FilePath) -> None:
 
 def load(path: FilePath) -> Any:
     r"""Read what :func:`save` wrote. A laboratory's file goes to :func:`read_device`.
+
+    Returns:
+        A device, a strategy, an optimum, a result or a job.
+
+    Raises:
+        ValueError: If the file is damaged, is not ours, or comes from a newer release.
+        FileNotFoundError: If there is no such file.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -89,6 +100,9 @@ def read_device(
         columns: For a sheet, what some headings mean, such as ``{"T2": "loss_db"}``.
         rows: Likewise for the names of rows: ``"path"``, ``"reference"`` or ``"ignore"``.
         sheet: The worksheet, in a workbook that has several.
+
+    Raises:
+        ValueError: If the file cannot be understood. The message names the place and the remedy.
     """
     of_sheets = {
         "absorbers": None if absorbers == 1 else absorbers,
@@ -124,6 +138,9 @@ def read_patterns(
         like: A device that gives the optics, such as one that was measured path by path.
         sheet: The worksheet, in a workbook that has several.
         optics: In place of ``like``, keywords of ``Device.from_patterns``.
+
+    Raises:
+        ValueError: If the file cannot be understood. The message names the place and the remedy.
     """
     found = PatternSheet(path, sheet)
     if like is not None and optics:
@@ -141,7 +158,9 @@ def _is_saved(path: FilePath) -> bool:
     return Path(path).suffix.lower() == ".json" or is_ours(path)
 
 
-def _check_options(path: FilePath, refused: dict[str, Any], unused: dict[str, Any]) -> None:
+def _check_options(
+    path: FilePath, refused: Mapping[str, object], unused: Mapping[str, object]
+) -> None:
     for name in (name for name, value in refused.items() if value is not None):
         raise ValueError(f"{path} is no sheet, and fixes its own hypotheses: leave out {name}.")
     for name in (name for name, value in unused.items() if value is not None):

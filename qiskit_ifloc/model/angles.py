@@ -94,16 +94,13 @@ class Angles(Value, Displayed):
     def _legend(self) -> str:
         return "Layers: " + ", ".join(f"{n} {kind}" for n, kind in enumerate(self.layers))
 
-    def _table(self, most: int | None = None) -> Table:
+    def _table(self) -> Table:
         columns = self._columns()
         names = [*(f"use {use + 1}" for use in range(self.uses)), "detectors"]
         rows = [
             [name, *map(number, row)] for name, *row in zip(names, *columns.values(), strict=True)
         ]
         notes = [f"{self._legend()}. Layer 0 of path a reports a."]
-        if most is not None and len(rows) > most:
-            rows[most - 3 : -2] = [["..."] * len(rows[0])]
-            notes.append("Print its .angles, or use --json, to see every row.")
         return Table("Angles, in radians", ["before", *columns], rows, notes)
 
     def __repr__(self) -> str:
@@ -132,7 +129,7 @@ def angles_in(steps: Sequence[Step]) -> Angles | None:
     return angles if all(index % 4 == 0 or a == b for index, (a, b) in pairs) else None
 
 
-def _rows(name: str, value: Any, layers: int) -> np.ndarray:
+def _rows(name: str, value: object, layers: int) -> np.ndarray:
     rows = _checks.array(name, value, 1, 2, dtype=float)
     width, count = rows.size // len(rows), math.comb(layers, 2)
     if width not in (count, layers**2):

@@ -13,8 +13,8 @@ from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc.model.devices import CombDevice, symmetry_of
 from qiskit_ifloc.model.devices.base import Device
-from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
-from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Outcome
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, HypothesisLike
+from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, NamedRates, Outcome
 from qiskit_ifloc.model.steps import Encounter
 from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import Strategy, check_fit
@@ -27,7 +27,7 @@ _MANY_MODES = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation(Displayed):
+class Evaluation(NamedRates[float], Displayed):
     """The exact outcome table of a strategy on a device, and the rates that follow from it.
 
     Every rate but :attr:`false_report` is weighted by the priors.
@@ -59,8 +59,12 @@ class Evaluation(Displayed):
         """The columns of the table: each possible report, then each :class:`Outcome`."""
         return self._columns.outcomes
 
-    def probabilities(self, hypothesis: Any) -> dict[Hypothesis | Outcome, float]:
-        """Return the row of one hypothesis, or of ``()``, by outcome."""
+    def probabilities(self, hypothesis: HypothesisLike) -> dict[Hypothesis | Outcome, float]:
+        """Return the row of one hypothesis, or of ``()``, by outcome.
+
+        Raises:
+            ValueError: If the device has no such case.
+        """
         row = self._row(self.device.resolve(hypothesis))
         return dict(zip(self.outcomes, row.tolist(), strict=True))
 
@@ -79,53 +83,10 @@ class Evaluation(Displayed):
         return part / whole if whole > 1e-15 else math.nan
 
     @property
-    def success(self) -> float:
-        """The photon survived, and the whole hypothesis was reported correctly."""
-        return self._rate("success")
-
-    @property
-    def false_report(self) -> float:
-        """The chance of a report on the empty device, plus that on each decoy.
-
-        NaN if the device has no empty case.
-        """
-        return self._rate("false_report")
-
-    @property
     def decoy_reports(self) -> dict[Hypothesis, float]:
         """The chance of a report on each decoy."""
         negatives = self._shares["wrong"][self.device.num_hypotheses :]
         return dict(zip(self.device.decoys, negatives.tolist(), strict=False))
-
-    @property
-    def wrong(self) -> float:
-        """Another hypothesis than the true one was reported."""
-        return self._rate("wrong")
-
-    @property
-    def bright(self) -> float:
-        """The photon survived, with no report."""
-        return self._rate("bright")
-
-    @property
-    def absorbed(self) -> float:
-        """The photon was absorbed (or lost, in a device that does not tell the two apart)."""
-        return self._rate("absorbed")
-
-    @property
-    def lost(self) -> float:
-        """The photon was lost on the way."""
-        return self._rate("lost")
-
-    @property
-    def detection_efficiency(self) -> float:
-        """η = reports / (reports + absorbed)."""
-        return self._rate("detection_efficiency")
-
-    @property
-    def localization_efficiency(self) -> float:
-        """λ = success / (reports + absorbed)."""
-        return self._rate("localization_efficiency")
 
     def _table(self) -> Table:
         names = [name for name in RATES if name != "invalid"]
@@ -198,6 +159,16 @@ def check_table(strategy: Strategy, device: Device) -> None:
 
 def evaluate(strategy: Strategy, device: Device) -> Evaluation:
     """Compute the exact probability of every outcome, under every hypothesis.
+
+    Args:
+        strategy: The apparatus.
+        device: The object under test.
+
+    Returns:
+        The table of outcomes, with rates such as ``success`` and ``false_report``.
+
+    Raises:
+        ValueError: If the strategy was built for another device, or the table would be too large.
 
     Example:
         >>> import qiskit_ifloc as ifl

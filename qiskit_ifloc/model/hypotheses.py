@@ -23,7 +23,7 @@ MAX_LISTED = 1_000_000
 """The most hypotheses that a device will list one by one."""
 
 
-def canonical(label: Any) -> Hypothesis:
+def canonical(label: object) -> Hypothesis:
     """Bring a hypothesis into the one form under which it is compared and saved."""
     if isinstance(label, str):
         return str(label)
@@ -36,7 +36,7 @@ def canonical(label: Any) -> Hypothesis:
     )
 
 
-def checked_priors(priors: Any, count: int) -> np.ndarray | None:
+def checked_priors(priors: object, count: int) -> np.ndarray | None:
     """Check a prior for each of so many hypotheses. None stands for the uniform prior."""
     weights = _checks.array("priors", priors, 1, dtype=float)
     if len(weights) != count:
@@ -76,7 +76,7 @@ def checked_names(names: Sequence[str] | None, paths: int) -> tuple[str, ...] | 
     return checked
 
 
-def labelled(processes: Any, empty: Any) -> dict[Hypothesis, Any]:
+def labelled(processes: object, empty: object) -> dict[Hypothesis, Any]:
     """Return the processes by canonical label, with the empty device's last."""
     if not isinstance(processes, Mapping) or not processes:
         raise ValueError("Give a mapping from the label of each hypothesis to its process.")

@@ -1,13 +1,16 @@
 """How a run can end, and how those ends add up to rates."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from enum import Enum
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
+
+T = TypeVar("T")
 
 
 class Outcome(Enum):
@@ -36,6 +39,53 @@ RATES = ("success", "false_report", *list(RATIOS)[1:])
 """Every rate, in the order that tables show them."""
 
 
+class NamedRates(ABC, Generic[T]):
+    """The rates by name, whether they are exact or sampled."""
+
+    @abstractmethod
+    def _rate(self, name: str) -> T: ...
+
+    @property
+    def success(self) -> T:
+        """The photon survived, and the whole hypothesis was reported correctly."""
+        return self._rate("success")
+
+    @property
+    def false_report(self) -> T:
+        """A report on the empty device, plus that on each decoy; NaN with no empty case."""
+        return self._rate("false_report")
+
+    @property
+    def wrong(self) -> T:
+        """Another hypothesis than the true one was reported."""
+        return self._rate("wrong")
+
+    @property
+    def bright(self) -> T:
+        """The photon survived, with no report."""
+        return self._rate("bright")
+
+    @property
+    def absorbed(self) -> T:
+        """The photon was absorbed (or lost, in a device that does not tell the two apart)."""
+        return self._rate("absorbed")
+
+    @property
+    def lost(self) -> T:
+        """The photon was lost on the way."""
+        return self._rate("lost")
+
+    @property
+    def detection_efficiency(self) -> T:
+        """η = reports / (reports + absorbed)."""
+        return self._rate("detection_efficiency")
+
+    @property
+    def localization_efficiency(self) -> T:
+        """λ = success / (reports + absorbed)."""
+        return self._rate("localization_efficiency")
+
+
 class Columns:
     """The columns of an outcome table: the strategy's reports, then each :class:`Outcome`."""
 
@@ -44,9 +94,9 @@ class Columns:
         self._decoys = set(device.decoys)
         self.reports = sorted(set(resolved.values()), key=_order(device))
         self.outcomes: tuple[Hypothesis | Outcome, ...] = (*self.reports, *Outcome)
-        place: dict[Any, int] = {outcome: index for index, outcome in enumerate(self.outcomes)}
-        aliases: dict[Any, int] = {report: place[name] for report, name in resolved.items()}
-        self._index: dict[Any, int] = {**place, **aliases, None: place[Outcome.BRIGHT]}
+        place = {outcome: index for index, outcome in enumerate(self.outcomes)}
+        aliases = {report: place[name] for report, name in resolved.items()}
+        self._index = place | aliases | {None: place[Outcome.BRIGHT]}
 
     def __len__(self) -> int:
         return len(self.outcomes)

@@ -4,19 +4,11 @@ from functools import partial
 
 import numpy as np
 
+from qiskit_ifloc.model import steps as kinds
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns, Outcome
-from qiskit_ifloc.model.steps import (
-    Attenuate,
-    Bypass,
-    Detect,
-    Encounter,
-    LayeredEncounter,
-    Measure,
-    Optic,
-    Step,
-)
+from qiskit_ifloc.model.steps import Step
 
 
 class Photon:
@@ -50,30 +42,30 @@ class Photon:
     def advance(self, step: Step) -> None:
         """Take one step."""
         match step:
-            case Optic():
+            case kinds.Optic():
                 mixed = step._apply(self.branches)
                 self.exposed, self.bypassed = np.split(mixed, [self.exposed.shape[2]], axis=2)
-            case LayeredEncounter():
+            case kinds.LayeredEncounter():
                 self._book(*self._layered_use(step))
-            case Encounter():
+            case kinds.Encounter():
                 self._book(*self.device._use(self.hypothesis, self.exposed))
-            case Attenuate():
+            case kinds.Attenuate():
                 modes = list(step.modes)
                 lost = (1 - step.transmissivity) * self.intensities[modes].sum()
                 self.ended[self.columns[Outcome.LOST]] += lost
                 self._scale(modes, np.sqrt(step.transmissivity))
-            case Bypass():
+            case kinds.Bypass():
                 routed = np.zeros_like(self.exposed)
                 routed[list(step.modes)] = self.exposed[list(step.modes)]
                 self.exposed = self.exposed - routed
                 self.bypassed = _compressed(np.concatenate([self.bypassed, routed], axis=2))
-            case Detect():
+            case kinds.Detect():
                 modes = list(step.reports)
                 columns = [self.columns[report] for report in step.reports.values()]
                 seen = self.branches[modes, step._watched]
                 np.add.at(self.ended, columns, (np.abs(seen) ** 2).sum(axis=(1, 2)))
                 self.exposed[modes, step._watched] = self.bypassed[modes, step._watched] = 0
-            case Measure():
+            case kinds.Measure():
                 self._measure(step)
 
     def finish(self) -> np.ndarray:
@@ -82,7 +74,7 @@ class Photon:
         row[self.columns[Outcome.BRIGHT]] += self.intensities.sum()
         return row.clip(0, 1)
 
-    def _layered_use(self, step: LayeredEncounter) -> tuple[np.ndarray, float, float]:
+    def _layered_use(self, step: kinds.LayeredEncounter) -> tuple[np.ndarray, float, float]:
         """Light that strays between the paths and the rail is not picked up again."""
         use, paths = partial(self.device._use, self.hypothesis), step.paths
         sent = np.zeros((self.device.modes, *self.exposed.shape[1:]), dtype=complex)
@@ -106,7 +98,7 @@ class Photon:
         if not self.bypassed.size:
             self.bypassed = self.exposed[:, :, :0]
 
-    def _measure(self, step: Measure) -> None:
+    def _measure(self, step: kinds.Measure) -> None:
         flat = self.branches.reshape(step.vectors.shape[1], -1)
         clicks = (np.abs(step.vectors @ flat.conj()) ** 2).sum(axis=1)
         np.add.at(self.ended, [self.columns[report] for report in step.reports], clicks)

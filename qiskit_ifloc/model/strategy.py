@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import views
 from qiskit_ifloc.model.angles import Angles, angles_in
 from qiskit_ifloc.model.devices.base import Device, check_device
-from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.hypotheses import Hypothesis, HypothesisLike
 from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.model.propagation import Photon
 from qiskit_ifloc.model.steps import (
@@ -49,6 +49,9 @@ class Strategy(Value, Displayed):
         steps: The steps, in the order that the photon meets them.
         name: A name for tables and plots.
         output_modes: The dimension that leaves the device, if it differs from ``modes``.
+
+    Raises:
+        ValueError: If a step does not fit the modes or the memory that reach it.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -138,6 +141,10 @@ class Strategy(Value, Displayed):
                 is exposed, and layer 1 is parked if the device has a rail, or else exposed.
             name: A name for tables and plots.
 
+        Raises:
+            ValueError: If the device has not exactly one absorber, or a layer is parked without a
+                rail.
+
         Example:
             >>> import qiskit_ifloc as ifl
             >>> from math import pi
@@ -198,6 +205,10 @@ class Strategy(Value, Displayed):
 
         Args:
             rail: If the strategy stops early, the lossless mode where a stopped photon waits.
+
+        Raises:
+            ValueError: If the matrices would have a side above 1296, or a needed ``rail`` is
+                missing.
         """
         if rail is None and self.stops_early:
             raise ValueError(
@@ -208,11 +219,21 @@ class Strategy(Value, Displayed):
         return tester_operators(self.steps, self._shapes[0].modes, slot, rail or 0)
 
     def draw(
-        self, device: Device | None = None, ax: "Axes | None" = None, *, hypothesis: Any = None
+        self,
+        device: Device | None = None,
+        ax: "Axes | None" = None,
+        *,
+        hypothesis: HypothesisLike | None = None,
     ) -> "Axes":
         """Draw the strategy as an optical diagram, with repeats folded.
 
-        A device gives the modes their names. A hypothesis puts the absorbers into their paths.
+        Args:
+            device: Gives the modes their names.
+            ax: The axes to draw on. By default a new figure is made.
+            hypothesis: Puts the absorbers into their paths. It needs ``device``.
+
+        Raises:
+            ValueError: If there are more than 16 modes.
         """
         from qiskit_ifloc.plotting.diagram import paint_diagram
 
@@ -228,6 +249,10 @@ class Strategy(Value, Displayed):
         """Return a page on which to place an absorber, follow the photon, and fire more.
 
         It shows itself in a notebook, and ``.save("page.html")`` writes it for a browser.
+
+        Raises:
+            ValueError: If the strategy was built for another device, or the page would be too
+                large.
         """
         check_fit(self, device)
         title = f"{self._heading}: {device._summary()}"
@@ -250,8 +275,16 @@ class Strategy(Value, Displayed):
     def _heading(self) -> str:
         return self._words[:1].upper() + self._words[1:]
 
-    def plot_amplitudes(self, device: Device, hypothesis: Any, ax: "Axes | None" = None) -> "Axes":
-        """Show the amplitude in each mode, with its phase, after each step of one hypothesis."""
+    def plot_amplitudes(
+        self, device: Device, hypothesis: HypothesisLike, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Show the amplitude in each mode, with its phase, after each step of one hypothesis.
+
+        Args:
+            device: The object under test.
+            hypothesis: Where the absorbers are; ``()`` for the empty device.
+            ax: The axes to draw on. By default a new figure is made.
+        """
         check_fit(self, device)
         case = device.resolve(hypothesis)
         photon = self._photon(device, case, Columns(self.reports, device))
@@ -263,7 +296,8 @@ class Strategy(Value, Displayed):
     def _table(self) -> Table:
         title = self._summary(self._heading)
         if self.angles is not None:
-            return replace(self.angles._table(_STEPS_SHOWN), title=f"{title}; angles in radians")
+            table = self.angles._table().cut(_STEPS_SHOWN, "angles")
+            return replace(table, title=f"{title}; angles in radians")
         shown = zip(self.steps[:_STEPS_SHOWN], self._shapes[1:], strict=False)
         rows = [(step._caption(), str(at.modes), str(at.memory)) for step, at in shown]
         notes = first_shown(len(rows), len(self.steps), f"of {len(self.steps)} steps")

@@ -5,17 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_ifloc import _checks
+from qiskit_ifloc.model import steps as kinds
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.steps import (
-    Attenuate,
-    Bypass,
-    Detect,
-    Encounter,
-    LayeredEncounter,
-    Measure,
-    Optic,
-    Step,
-)
+from qiskit_ifloc.model.steps import Step
 
 MAX_SIDE = 1296
 
@@ -33,26 +25,26 @@ class _OpenRun:
     def advance(self, step: Step) -> None:
         branches = [self.exposed, *self.bypassed]
         match step:
-            case Optic():
+            case kinds.Optic():
                 self.exposed, *self.bypassed = map(step._apply, branches)
-            case LayeredEncounter():
+            case kinds.LayeredEncounter():
                 self._open_slot(self._layered_slot(step))
-            case Encounter():
+            case kinds.Encounter():
                 self._open_slot(self._slot(self.exposed))
-            case Attenuate():
+            case kinds.Attenuate():
                 for branch in branches:
                     branch[list(step.modes)] *= np.sqrt(step.transmissivity)
-            case Bypass():
+            case kinds.Bypass():
                 routed = np.zeros_like(self.exposed)
                 routed[list(step.modes)] = self.exposed[list(step.modes)]
                 self.exposed = self.exposed - routed
                 self.bypassed.append(routed)
-            case Detect():
+            case kinds.Detect():
                 for branch in branches:
                     for mode, report in step.reports.items():
                         self._record(report, branch[mode, step._watched])
                         branch[mode, step._watched] = 0
-            case Measure():
+            case kinds.Measure():
                 for branch in branches:
                     clicks = step.vectors.conj() @ branch.reshape(-1, branch.shape[2])
                     for report, click in zip(step.reports, clicks, strict=True):
@@ -74,7 +66,7 @@ class _OpenRun:
         """Return states indexed (mode, memory, the slot's output, its input, earlier slots)."""
         return np.einsum("cd,aml->cmdal", np.eye(self._outputs), states).astype(complex)
 
-    def _layered_slot(self, step: LayeredEncounter) -> np.ndarray:
+    def _layered_slot(self, step: kinds.LayeredEncounter) -> np.ndarray:
         sent = np.pad(step._hide(self.exposed, 1), ((0, self._inputs - step.paths), (0, 0), (0, 0)))
         opened = self._slot(sent)[: step.paths]
         for layer in step.parked:
@@ -100,7 +92,7 @@ def tester_operators(
 ) -> dict[Hypothesis | None, np.ndarray]:
     """See :meth:`Strategy.tester`. The photon starts in so many modes; a slot is (out, in)."""
     outputs, inputs = slot
-    uses = sum(isinstance(step, Encounter) for step in steps)
+    uses = sum(isinstance(step, kinds.Encounter) for step in steps)
     if uses * np.log(inputs * outputs) > np.log(MAX_SIDE + 0.5):
         raise ValueError(
             f"The tester operators would have side {inputs * outputs}^{uses}, above the limit of "

@@ -31,6 +31,9 @@ def analyze(
             meaning are added.
         sheet: The worksheet, in a workbook that has several.
 
+    Raises:
+        ValueError: If the file cannot be understood. The message names the place and the remedy.
+
     Example:
         >>> import qiskit_ifloc as ifl
         >>> from pathlib import Path

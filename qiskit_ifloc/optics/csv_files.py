@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, column_name
@@ -23,7 +22,7 @@ def write_settings(path: FilePath, elements: Sequence[Element], device: Device) 
     write_csv(path, _SETTINGS, ((n, *row) for n, each in numbered for row in _rows(each, device)))
 
 
-def _rows(element: Element, device: Device) -> Iterator[tuple[Any, ...]]:
+def _rows(element: Element, device: Device) -> Iterator[tuple[object, ...]]:
     kind, modes, setting, ports = element
     if kind == "splitter":
         yield kind, *modes, setting, math.sin(setting) ** 2, None, None

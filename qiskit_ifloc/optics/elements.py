@@ -95,7 +95,7 @@ def stages(elements: Iterable[Element]) -> Iterator[list[Element]]:
         yield [element for _, element in group]
 
 
-def act(element: Element, states: np.ndarray, error: Any = 0.0) -> None:
+def act(element: Element, states: np.ndarray, error: float | np.ndarray = 0.0) -> None:
     """Apply a splitter, a plate or an attenuator to the rows of an array, in place."""
     if element.kind == "splitter":
         first, second = element.modes

@@ -70,13 +70,12 @@ class Loop(Displayed):
         passes = counted(self.angles.uses, "time")
         return f"As a loop: {passes} round one {self.paths}-path multiport"
 
-    def _table(self, most: int | None = None) -> Table:
+    def _table(self) -> Table:
         if (plates := self.wave_plates) is None:
-            table = self.angles._table(most)
+            table = self.angles._table()
             note = "These mixes need more than one half-wave plate for each port."
-            return Table(
-                f"{self._title}; angles in radians", table.header, table.rows, [*table.notes, note]
-            )
+            title = f"{self._title}; angles in radians"
+            return Table(title, table.header, table.rows, [*table.notes, note])
         names = [*(f"pass {n + 1}" for n in range(self.angles.uses)), "detectors"]
         rows = [
             [name, *(number(each, 4) for each in pair)]
@@ -91,7 +90,4 @@ class Loop(Displayed):
                 "Vertical light waits on the rail, while horizontal light meets the device."
             )
         notes.append("A horizontal photon behind the last multiport reports its path.")
-        if most is not None and len(rows) > most:
-            rows[most - 3 : -2] = [["..."] * 3]
-            notes.append("Print its .loop, or use --json, to see every row.")
         return Table(self._title, ("before", "bright port", "dark ports"), rows, notes)

@@ -10,6 +10,7 @@ from qiskit_ifloc import _checks, _progress, model
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc._display import Displayed, Table
 from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.hypotheses import HypothesisLike
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optics import picture
 from qiskit_ifloc.optics.csv_files import write_empty_sheet, write_settings
@@ -83,9 +84,8 @@ class Mesh(Displayed):
     @property
     def loop(self) -> Loop | None:
         """The natural form of a layered strategy; None for any other."""
-        return (
-            None if self.strategy.angles is None else Loop(self.strategy.angles, self.device.paths)
-        )
+        angles = self.strategy.angles
+        return None if angles is None else Loop(angles, self.device.paths)
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the elements. A large mesh shows its loop if it has one, or else has no labels."""
@@ -101,10 +101,18 @@ class Mesh(Displayed):
         write_settings(path, self.elements, self.device)
 
     def write_empty_sheet(self, path: FilePath, batches: int = 10) -> None:
-        """Write the sheet of counts for :func:`analyze`, to be filled in. It replaces no file."""
+        """Write the sheet of counts for :func:`analyze`, to be filled in. It replaces no file.
+
+        Args:
+            path: A new CSV file.
+            batches: The number of rows for each case.
+
+        Raises:
+            ValueError: If the file exists.
+        """
         write_empty_sheet(path, self.strategy, self.device, _checks.integer("batches", batches))
 
-    def to_perceval(self, hypothesis: Any, device: Device | None = None) -> Any:
+    def to_perceval(self, hypothesis: HypothesisLike, device: Device | None = None) -> Any:
         """Return a Perceval ``Processor`` with the photon at its input. Needs the extra ``optics``.
 
         Further modes take the light that is absorbed or lost, so the circuit is unitary. Each of
@@ -113,6 +121,10 @@ class Mesh(Displayed):
         Args:
             hypothesis: Where the absorbers are; ``()`` for the empty device.
             device: Another device to put into the same mesh.
+
+        Raises:
+            ValueError: If the case has several Kraus operators.
+            ImportError: If Perceval is not installed.
         """
         chosen = self._fitting(device)
         return processor(self.elements, self.modes, chosen, chosen.resolve(hypothesis))
@@ -136,6 +148,9 @@ class Mesh(Displayed):
             trials: The number of copies.
             seed: Repeats the study exactly.
             device: Another device to put into the same mesh.
+
+        Raises:
+            ValueError: If cases × trials × elements is too large.
         """
         errors = error, error if phase_error is None else phase_error
         return study(self.elements, self.modes, self._fitting(device), errors, trials, seed)
@@ -167,7 +182,7 @@ class Mesh(Displayed):
         return Table(self._title, ("part", "count"), [(k, str(v)) for k, v in rows.items()], notes)
 
     def _tables(self) -> list[Table]:
-        return [self._table(), *([] if self.loop is None else [self.loop._table(16)])]
+        return [self._table(), *([] if self.loop is None else [self.loop._table().cut(16, "loop")])]
 
     def __repr__(self) -> str:
         return f"<Mesh: {self.modes} modes, {self.beam_splitters} beam splitters>"
@@ -180,6 +195,9 @@ def mesh(strategy: Strategy, device: Device, *, neighbours: bool = False) -> Mes
         strategy: Any strategy.
         device: The object under test, which names the paths and the reports.
         neighbours: Let each splitter join neighbouring modes only, as a chip needs.
+
+    Raises:
+        ValueError: If the strategy was built for another device, or the mesh would be too large.
 
     Example:
         >>> import qiskit_ifloc as ifl

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def processor(elements: Sequence[Element], modes: int, device: Device, case: Hyp
 class _Writer:
     """Turns elements into components, and names every mode by what a photon there means."""
 
-    def __init__(self, perceval: Any, modes: int, device: Device, case: Hypothesis) -> None:
+    def __init__(self, perceval: ModuleType, modes: int, device: Device, case: Hypothesis) -> None:
         self._perceval, self._device, self._case = perceval, device, case
         self.names = ["bright"] * modes
 
@@ -85,7 +86,7 @@ class _Writer:
         yield element.modes, self._perceval.Unitary(self._perceval.Matrix(left))
 
 
-def _routed(perceval: Any, parts: list[Part], modes: int) -> Any:
+def _routed(perceval: ModuleType, parts: list[Part], modes: int) -> Any:
     """Perceval's components act on adjacent modes, so the others are brought alongside."""
     circuit, order = perceval.Circuit(modes), list(range(modes))
 

@@ -11,10 +11,11 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Angles, Device, Strategy
 from qiskit_ifloc.model.strategy import check_fit
-from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.optimum import Optimum, optimum_of
 from qiskit_ifloc.optimization.programs.branches import Span
 from qiskit_ifloc.optimization.programs.formulation import METHODS
 from qiskit_ifloc.optimization.programs.goal import Prices, checked_goal
+from qiskit_ifloc.optimization.recovery.attaining import Attained
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.storage.model_codec import (
     Json,
@@ -66,30 +67,17 @@ def decode_optimum(data: Json) -> Optimum:
     angles = optional(_decode_angles, data.get("angles"))
     has_factors = len(factors) == uses + 1 and certificate.method == "symmetric"
     _check_strategy(device, strategy, angles, has_factors)
-    epsilon, false_report = data["epsilon"], data["false_report"]
-    goal = checked_goal(device, 0, **data.get("goal", {}))
-    return Optimum(
-        device=device,
-        uses=uses,
-        epsilon=None if epsilon is None else _checks.probability("epsilon", epsilon),
-        false_report_cost=_checks.real("false_report_cost", data["false_report_cost"], 0),
-        lower=_checks.real("lower", data["lower"]),
-        upper=_checks.real("upper", data["upper"], data["lower"]),
-        success=_checks.real("success", data["success"]),
-        false_report=math.nan
-        if false_report is None
-        else _checks.real("false_report", false_report),
-        solver=str(data["solver"]),
-        notes=tuple(map(str, data["notes"])),
-        _certificate=certificate,
-        _strategy=strategy,
-        _factors=factors,
-        _angles=angles,
-        max_absorbed=goal.budget,
-        absorption_cost=goal.absorption_cost,
-        relevance=goal.relevance,
-        _absorbed=optional(partial(_checks.real, "absorbed"), data.get("absorbed")),
+    goal = checked_goal(device, 0, **data.get("goal", {}))._replace(
+        epsilon=optional(partial(_checks.probability, "epsilon"), data["epsilon"]),
+        cost=_checks.real("false_report_cost", data["false_report_cost"], 0),
     )
+    lower, success = (_checks.real(key, data[key]) for key in ("lower", "success"))
+    absorbed = optional(partial(_checks.real, "absorbed"), data.get("absorbed"))
+    reported = data["false_report"]
+    false_report = math.nan if reported is None else _checks.real("false_report", reported)
+    found = Attained(lower, success, false_report, absorbed, strategy, factors, angles)
+    upper, notes = _checks.real("upper", data["upper"], lower), list(map(str, data["notes"]))
+    return optimum_of(device, uses, goal, found, upper, certificate, str(data["solver"]), notes)
 
 
 def _decode_certificate(proof: Json) -> Certificate:

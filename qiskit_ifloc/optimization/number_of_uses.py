@@ -61,7 +61,14 @@ class _OptimumByUses:
 def fewest_uses(device: Device, success: float, *, max_uses: int = 1000, **options: Any) -> Optimum:
     """Return the optimum with the fewest uses that reaches a success; see its ``uses``.
 
-    Other keywords, such as ``epsilon``, go to :func:`optimize`.
+    Args:
+        device: The object under test.
+        success: The success to reach.
+        max_uses: How far to look.
+        options: Keywords for :func:`optimize`, such as ``epsilon``.
+
+    Raises:
+        ValueError: If that is out of reach. The message says what can be reached.
     """
     goal = _checks.probability("success", success) - _SLACK
     curve = _OptimumByUses(device, max_uses, options)
@@ -101,7 +108,15 @@ def saturation(
 
     With a rail the optimum rises for ever, ever more slowly. Its limit is taken to be where
     doubling the uses gains a tenth of ``gain``.
-    Other keywords, such as ``epsilon``, go to :func:`optimize`.
+
+    Args:
+        device: The object under test.
+        gain: The success that is not worth more uses.
+        max_uses: How far to look.
+        options: Keywords for :func:`optimize`, such as ``epsilon``.
+
+    Raises:
+        ValueError: If the optimum still rises at ``max_uses``.
     """
     gain = _checks.real("gain", gain, 1e-9, 1)
     curve = _OptimumByUses(device, max_uses, options)

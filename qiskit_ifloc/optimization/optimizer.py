@@ -21,7 +21,7 @@ from qiskit_ifloc.optimization.absorption import (
     loss_counts_as_absorbed,
     never_absorbs,
 )
-from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.optimum import Optimum, optimum_of
 from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
 from qiskit_ifloc.optimization.programs.goal import Goal, Relevance, checked_goal
 from qiskit_ifloc.optimization.recovery.attaining import attain
@@ -75,6 +75,13 @@ def optimize(
         truncate: Solve without the Kraus terms that act with less than this probability. Both
             bounds still hold for the whole device, and so the bracket widens.
         progress: Show a bar on standard error if the solve is slow.
+
+    Returns:
+        The strategy, its exact value ``lower``, and the proved bound ``upper``.
+
+    Raises:
+        ValueError: If the problem is past a limit of size, or no strategy can keep the budget.
+        RuntimeError: If no solver gives an answer with a sound bound.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -157,29 +164,11 @@ class _Problem(NamedTuple):
         bound = dual.upper + prices.absorbed * ((goal.budget or 0) - (aim.budget or 0))
         found = attain(device, program, primal, bound, goal, solver, tolerance)
         upper = min(goal.most(device), bound + program.neglected)
-        if not goal.over_budget(found.absorbed) and is_refuted(upper, found.score, uses):
+        if not goal.over_budget(found.absorbed or 0) and is_refuted(upper, found.score, uses):
             raise RuntimeError(REFUTED)
         spans = program.branches.spans if program.branches else []
-        best = Optimum(
-            device,
-            uses,
-            goal.epsilon,
-            goal.cost,
-            found.score,
-            max(upper, found.score),
-            found.success,
-            found.false_report,
-            primal.solver,
-            tuple(failures),
-            Certificate(program.method, truncate, spans, dual.multipliers, prices),
-            found.strategy,
-            found.factors,
-            found.angles,
-            goal.budget,
-            goal.absorption_cost,
-            goal.relevance,
-            found.absorbed,
-        )
+        proof = Certificate(program.method, truncate, spans, dual.multipliers, prices)
+        best = optimum_of(device, uses, goal, found, upper, proof, primal.solver, failures)
         return best, _notes(program, best, tolerance)
 
 

@@ -16,7 +16,7 @@ from qiskit_ifloc.model import Angles, Device, Strategy, evaluate
 from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.goal import Goal
-from qiskit_ifloc.optimization.recovery.attaining import layered_strategy, symmetric_rates
+from qiskit_ifloc.optimization.recovery.attaining import Attained, layered_strategy, symmetric_rates
 from qiskit_ifloc.optimization.recovery.dense import score
 from qiskit_ifloc.optimization.recovery.from_symmetric import symmetric_strategy
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
@@ -137,7 +137,11 @@ class Optimum(Value, Displayed):
         return self._goal.score(*rates), *rates[1:]
 
     def recheck(self) -> bool:
-        """Compute both bounds again from the device, with NumPy alone, and say if they hold."""
+        """Compute both bounds again from the device, with NumPy alone, and say if they hold.
+
+        Raises:
+            ValueError: If the certificate was made for another device or number of uses.
+        """
         if self._strategy is not None:
             if self._strategy.uses > self.uses or self._strategy.stops_early:
                 return False
@@ -149,9 +153,7 @@ class Optimum(Value, Displayed):
         attained = value >= self.lower - ROUNDING and abs(absorbed - self.absorbed) < 1e-7
         bound = self._certificate.bound(self.device, self.uses, self._goal)
         proved = bound <= self.upper + ROUNDING * self.uses
-        return bool(
-            allowed and gentle and attained and proved and not is_refuted(bound, value, self.uses)
-        )
+        return all([allowed, gentle, attained, proved, not is_refuted(bound, value, self.uses)])
 
     @property
     def _objective(self) -> str:
@@ -191,12 +193,30 @@ class Optimum(Value, Displayed):
         return Table(title, ("quantity", "value"), rows, notes)
 
     def _tables(self) -> list[Table]:
-        return [self._table(), *([] if self._angles is None else [self._angles._table(_ROWS)])]
+        angles = [] if self._angles is None else [self._angles._table().cut(_ROWS, "angles")]
+        return [self._table(), *angles]
 
     def __repr__(self) -> str:
         return (
             f"<Optimum: {self._digits()} in {counted(self.uses, 'use')}, {self.device._summary()}>"
         )
+
+
+def optimum_of(
+    device: Device,
+    uses: int,
+    goal: Goal,
+    found: Attained,
+    upper: float,
+    certificate: Certificate,
+    solver: str,
+    notes: Sequence[str],
+) -> Optimum:
+    """Join a strategy to its bound, which rounding may have left a little below its value."""
+    rates = found.score, max(upper, found.score), found.success, found.false_report
+    solution = solver, tuple(notes), certificate, found.strategy, found.factors, found.angles
+    absorption = goal.budget, goal.absorption_cost, goal.relevance, found.absorbed
+    return Optimum(device, uses, goal.epsilon, goal.cost, *(rates + solution + absorption))
 
 
 def supported_digits(lower: float, upper: float) -> str:

@@ -56,6 +56,10 @@ def optimize_readout(
         relevance: The weights c, as a sequence or a mapping from hypothesis; 1 where not given.
         matrix: The multiport's matrix, as in ``protocols.multiport``.
         solver: As in :func:`~qiskit_ifloc.optimize`.
+
+    Raises:
+        ValueError: If the hypotheses are no sets of paths, or no light reaches a dark port.
+        RuntimeError: If no solver gives an answer with a sound bound.
     """
     if not device._cases_are_paths or device.output_modes != device.modes:
         raise ValueError("The readout needs hypotheses that are sets of paths: use optimize.")

@@ -101,6 +101,9 @@ def tradeoff(
         max_absorbed: A list of budgets, which asks for the curve against damage. A single budget
             holds along the curve against background.
         options: Other keywords for :func:`optimize`, such as ``epsilon`` along a damage curve.
+
+    Raises:
+        ValueError: If the quantity that is varied is also fixed, or as in :func:`optimize`.
     """
     check_device(device, "tradeoff")
     is_list = isinstance(max_absorbed, Iterable)
@@ -121,7 +124,9 @@ def tradeoff(
     return Tradeoff(points, _optima(device, uses, "epsilon", points, options))
 
 
-def _against_damage(device: Device, uses: int, budgets: Any, options: dict[str, Any]) -> Tradeoff:
+def _against_damage(
+    device: Device, uses: int, budgets: Iterable[float] | float | None, options: dict[str, Any]
+) -> Tradeoff:
     if budgets is None:
         most = optimize(device, uses, **options).absorbed
         least = min(most, least_absorbed(device, uses, "auto", options.get("truncate", 0.0)))

@@ -31,7 +31,14 @@ def draw_strategy(strategy: Any, device: Any = None, ax: "Axes | None" = None) -
 def plot_amplitudes(
     strategy: Any, device: Any, hypothesis: Any, ax: "Axes | None" = None
 ) -> "Axes":
-    """Show the probability in each mode after each step, and what has left the interferometer."""
+    """Show the probability in each mode after each step, and what has left the interferometer.
+
+    Args:
+        strategy: The apparatus.
+        device: The object under test.
+        hypothesis: Where the absorbers are; ``()`` for the empty device.
+        ax: The axes to draw on. By default a new figure is made.
+    """
     return strategy.plot_amplitudes(device, hypothesis, ax)
 
 
@@ -41,7 +48,11 @@ def plot_comparison(comparison: Any, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_device(device: Any, ax: "Axes | None" = None) -> "Axes":
-    """Show the chance that a photon in each mode survives one use, under each hypothesis."""
+    """Show the chance that a photon in each mode survives one use, under each hypothesis.
+
+    Raises:
+        ValueError: If it has more than 64 modes or hypotheses.
+    """
     from qiskit_ifloc.plotting.maps import paint_survival
 
     return paint_survival(ax, device)

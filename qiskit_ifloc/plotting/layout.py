@@ -108,11 +108,8 @@ def _folded(
     kept = _MOST_COLUMNS - 8
     visits = [min(place, kept) for place in visits + [kept] * len(keys)][: len(keys) - 3]
     shown = [*shown[:kept], None, *range(len(keys) - 3, len(keys))]
-    return (
-        shown,
-        [fold for fold in folds if fold.last < kept],
-        [*visits, *range(kept + 1, kept + 4)],
-    )
+    folds = [fold for fold in folds if fold.last < kept]
+    return shown, folds, [*visits, *range(kept + 1, kept + 4)]
 
 
 def _longest_repeat(keys: list[int], start: int) -> tuple[int, int]:

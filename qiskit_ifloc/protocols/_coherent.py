@@ -28,6 +28,9 @@ def multiport(
         readout: Another POVM for the dark photon, on the d ports of the second multiport: a
             :class:`Measure`, or a mapping from hypothesis to effect.
 
+    Raises:
+        ValueError: If there is only one path, or the hypotheses are no sets of paths.
+
     Example:
         >>> import qiskit_ifloc as ifl
         >>> device = ifl.Device.multipath(paths=3)
@@ -46,6 +49,15 @@ def recycling(
     readout: Readout | None = None,
 ) -> Strategy:
     """Run :func:`multiport`, and send a bright photon round again, up to ``passes`` in all.
+
+    Args:
+        device: As in :func:`multiport`.
+        passes: The most uses.
+        matrix: As in :func:`multiport`.
+        readout: Likewise.
+
+    Raises:
+        ValueError: If there is only one path, or the hypotheses are no sets of paths.
 
     Example:
         >>> import qiskit_ifloc as ifl

@@ -6,6 +6,7 @@ from typing import Any
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Detect, Device, Encounter, Rotation, Step, Strategy
+from qiskit_ifloc.model.hypotheses import HypothesisLike
 from qiskit_ifloc.protocols import _requirements
 from qiskit_ifloc.protocols._records import Records
 
@@ -22,6 +23,9 @@ def elitzur_vaidman(device: Device, reflectivity: float = 0.5, *, path: int = 0)
         device: One absorber, with a rail unless there are just two paths.
         reflectivity: The intensity R sent into the tested path.
         path: The path to test.
+
+    Raises:
+        ValueError: If the device has several absorbers, or over two paths and no rail.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -44,6 +48,14 @@ def scan(device: Device, uses: int, reflectivity: float = 0.5) -> Strategy:
     scan reports as soon as only one pattern holds all the recorded paths. At the end it reports a
     record that is itself a pattern, unless a decoy could have left it.
 
+    Args:
+        device: Any patterns, with a rail.
+        uses: The number of tests.
+        reflectivity: The intensity R sent into the tested path.
+
+    Raises:
+        ValueError: If the device has no rail, or the memory for its patterns would be too large.
+
     Example:
         >>> import qiskit_ifloc as ifl
         >>> device = ifl.Device.multipath(paths=2, reference_rail=True)
@@ -60,7 +72,9 @@ def scan(device: Device, uses: int, reflectivity: float = 0.5) -> Strategy:
     return _from_arm(device, rail, _in_turn(device, order, tests, can_miss=True), "scan")
 
 
-def cascade(device: Device, reflectivity: float = 0.5, *, pattern: Any = None) -> Strategy:
+def cascade(
+    device: Device, reflectivity: float = 0.5, *, pattern: HypothesisLike | None = None
+) -> Strategy:
     """Test the paths of one pattern in turn, and report it if every test ends dark.
 
     A dark photon goes on to the next test, and a bright one ends the run. The scheme is by Filatov
@@ -70,6 +84,9 @@ def cascade(device: Device, reflectivity: float = 0.5, *, pattern: Any = None) -
         device: Any patterns, such as all paths occupied.
         reflectivity: The intensity R sent into each tested path.
         pattern: The hypothesis to test for; by default the first with the most paths.
+
+    Raises:
+        ValueError: If the device has no rail, or the pattern is no hypothesis.
 
     Example:
         >>> import qiskit_ifloc as ifl
@@ -95,6 +112,14 @@ def zeno_bomb(device: Device, cycles: int, *, path: int = 0) -> Strategy:
 
     The other arm is chosen as in :func:`elitzur_vaidman`.
 
+    Args:
+        device: One absorber, with a rail unless there are just two paths.
+        cycles: The number of small steps, each of which takes one use.
+        path: The path to test.
+
+    Raises:
+        ValueError: If the device has several absorbers, or over two paths and no rail.
+
     Example:
         >>> import qiskit_ifloc as ifl
         >>> device = ifl.Device.multipath(paths=2, priors=[1, 0])
@@ -112,6 +137,13 @@ def zeno(device: Device, cycles: int) -> Strategy:
 
     It needs a rail, which it attenuates to match. With several absorbers it keeps a record, as
     :func:`scan` does.
+
+    Args:
+        device: Any patterns, with a rail.
+        cycles: The uses for each path.
+
+    Raises:
+        ValueError: If the device has no rail, or the memory for its patterns would be too large.
 
     Example:
         >>> import qiskit_ifloc as ifl

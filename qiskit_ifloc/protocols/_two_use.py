@@ -28,6 +28,9 @@ def two_use(device: Device, *, symmetric: bool = False) -> Strategy:
             coin, kept in a memory qubit, that swaps the two paths. With a rail the strategy is
             symmetric already.
 
+    Raises:
+        ValueError: If the device is not one absorber in two paths.
+
     Example:
         >>> import qiskit_ifloc as ifl
         >>> device = ifl.Device.multipath(paths=2, reference_rail=True)

@@ -1,5 +1,6 @@
 """Devices and strategies, to and from plain JSON values."""
 
+import re
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from typing import Any, TypeVar
@@ -16,21 +17,12 @@ from qiskit_ifloc.model.hypotheses import canonical
 Json = dict[str, Any]
 T = TypeVar("T")
 
-_STEPS: dict[str, Any] = {
-    "attenuate": model.Attenuate,
-    "bypass": model.Bypass,
-    "detect": model.Detect,
-    "encounter": model.Encounter,
-    "isometry": model.Isometry,
-    "layered_encounter": model.LayeredEncounter,
-    "mix_layers": model.MixLayers,
-    "measure": model.Measure,
-    "multiport": model.Multiport,
-    "phase_shift": model.PhaseShift,
-    "prepare": model.Prepare,
-    "rotation": model.Rotation,
+_STEP_NAMES = {
+    step: re.sub("(?<=.)(?=[A-Z])", "_", name).lower()
+    for name, step in vars(model).items()
+    if isinstance(step, type) and issubclass(step, model.Step) and step is not model.Step
 }
-_STEP_NAMES = {step: name for name, step in _STEPS.items()}
+_STEPS = {name: step for step, name in _STEP_NAMES.items()}
 
 
 def encode_value(value: Any) -> Any:

@@ -110,6 +110,16 @@ def advantage(result: Result, *, progress: bool = True) -> Advantage:
 
     False reports raise every strategy's success, so each class is allowed as many as were measured.
 
+    Args:
+        result: A run, or a laboratory's counts.
+        progress: Show a bar on standard error if it is slow.
+
+    Returns:
+        A mapping from the name of each class to its :class:`Contest`.
+
+    Raises:
+        ValueError: If the empty device, or any other case, has no counts.
+
     Example:
         >>> import qiskit_ifloc as ifl
         >>> device = ifl.Device.multipath(paths=2, reference_rail=True)

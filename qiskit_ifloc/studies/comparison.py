@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, counted, legend_name, number
@@ -19,6 +19,7 @@ from qiskit_ifloc.studies.device_variants import with_rail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from qiskit_aer.noise import NoiseModel
 
 UNASSISTED, ASSISTED = "unassisted", "reference-assisted"
 
@@ -59,7 +60,14 @@ class Entry:
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Displayed):
-    """Protocols and optima, the most successful first."""
+    """Protocols and optima, the most successful first.
+
+    Attributes:
+        device: The object under test.
+        uses: The most uses that a protocol was allowed.
+        entries: One line for each protocol and optimum.
+        notes: What was left out, and why.
+    """
 
     device: Device
     uses: int
@@ -119,7 +127,7 @@ def compare(
     *,
     shots: int = 10_000,
     seed: int | None = None,
-    noise_model: Any = None,
+    noise_model: "Noise | NoiseModel | None" = None,
     progress: bool = True,
 ) -> Comparison:
     """Rank every protocol that a device and a budget of uses allow, and the optimum of each class.

@@ -18,6 +18,9 @@ def crossover(device: Device, first: Protocol, second: Protocol) -> float:
         device: A multipath device. Its own transmissivity is replaced.
         first: Builds a strategy for a device, as ``partial(protocols.zeno, cycles=10)`` does.
         second: Likewise.
+
+    Raises:
+        ValueError: If the two do not cross between 0.01 and 1.
     """
     if not has_parameter(device, "transmissivity"):
         raise ValueError("crossover varies the transmissivity, so it needs a Device.multipath.")

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -35,6 +34,8 @@ class Point:
     """One protocol at one value of the parameter. What was not computed is None.
 
     Attributes:
+        protocol: The name of the protocol.
+        value: That of the parameter.
         analytic: The exact success without noise; for ``"optimal"``, the lower bound.
         upper: For ``"optimal"``, the certified bound.
         noisy: The exact success under the noise.
@@ -64,7 +65,7 @@ class Task:
     protocol: str
     device: Device
     parameter: str
-    value: Any
+    value: float
     uses: int
     epsilon: float
     noise: noise.Noise

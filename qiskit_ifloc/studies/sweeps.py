@@ -15,7 +15,7 @@ import numpy as np
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, legend_name, number
-from qiskit_ifloc.execution.noise import as_noise
+from qiskit_ifloc.execution.noise import Noise, as_noise
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.optimization.optimum import supported_digits
@@ -26,6 +26,7 @@ from qiskit_ifloc.studies.sweep_points import Point, Task, compute
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from qiskit_aer.noise import NoiseModel
 
 _STARTUP = 4.0
 """Seconds that worker processes take to import the libraries; shorter sweeps do without them."""
@@ -37,7 +38,12 @@ Points = Generator[tuple[int, Point], None, None]
 
 @dataclass(frozen=True, repr=False)
 class Sweep(Displayed):
-    """The points of a sweep, by protocol and then by value."""
+    """The points of a sweep, by protocol and then by value.
+
+    Attributes:
+        parameter: The name of what was varied.
+        points: One :class:`Point` for each protocol and value.
+    """
 
     parameter: str
     points: tuple[Point, ...]
@@ -91,7 +97,7 @@ def sweep(
     epsilon: float = 0.0,
     shots: int = 10_000,
     seed: int = 0,
-    noise_model: Any = None,
+    noise_model: "Noise | NoiseModel | None" = None,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
@@ -114,6 +120,9 @@ def sweep(
         executor: Any executor, such as a Dask client's. By default, the local cores.
         checkpoint: A folder where points are saved as they finish, and taken from on a rerun.
         progress: Show a bar on standard error if it is slow.
+
+    Raises:
+        ValueError: If a name is unknown, or the device has no such parameter.
     """
     listed = [protocols] if isinstance(protocols, str) else protocols
     names = [

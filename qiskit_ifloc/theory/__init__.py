@@ -2,7 +2,8 @@
 
 The paper is by Chaturvedi, Escandón-Monardes, Gómez, Lima and Walborn. In the formulas d is
 ``paths``, k is ``absorbers``, t is ``transmissivity`` and τ is ``absorber_amplitude``. A rational
-formula gives an exact ``Fraction`` when any argument is a ``Fraction``, and a float otherwise.
+formula gives an exact ``Fraction`` when any argument is a ``Fraction``, and a float otherwise. An
+argument that is out of range raises a ``ValueError``.
 """
 
 from qiskit_ifloc.theory.dark_states import dark_overlap, dark_state

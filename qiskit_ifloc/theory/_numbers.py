@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from typing import Any
 
 from qiskit_ifloc import _checks
 
@@ -37,12 +36,12 @@ def parts(absorber_amplitude: Amplitude) -> tuple[Fraction, Fraction]:
     return Fraction(checked.real), Fraction(checked.imag)
 
 
-def wants_exact(*arguments: Any) -> bool:
+def wants_exact(*arguments: object) -> bool:
     """Whether the caller asked for a Fraction."""
     return any(isinstance(argument, Fraction) for argument in arguments)
 
 
-def like(value: Number, *arguments: Any) -> Number:
+def like(value: Number, *arguments: object) -> Number:
     """Return a value as the caller's arguments ask: exact, or rounded once."""
     return value if wants_exact(*arguments) else float(value)
 

@@ -39,6 +39,11 @@ def dark_overlap(paths: Count, first: Collection[int], second: Collection[int]) 
     r"""The overlap :math:`\langle\phi_A|\phi_B\rangle = (d\,|A\cap B| - k^2)/[k(d-k)]`.
 
     For single absorbers in different paths it is −1/(d − 1): the states form a regular simplex.
+
+    Args:
+        paths: The number d of paths.
+        first: The occupied paths A.
+        second: The occupied paths B, as many.
     """
     one, other = _occupied(paths, first), _occupied(paths, second)
     if len(one) != len(other):

@@ -26,7 +26,15 @@ def recycling_success(
     transmissivity: Number = 1,
     absorber_amplitude: Amplitude = 0,
 ) -> Number:
-    r"""Recycling the bright port for n passes: :math:`P_s G\,(1 + P_b + \dots + P_b^{n-1})`."""
+    r"""Recycling the bright port for n passes: :math:`P_s G\,(1 + P_b + \dots + P_b^{n-1})`.
+
+    Args:
+        paths: The number d of paths.
+        passes: The most passes, n.
+        absorbers: The number k of occupied paths.
+        transmissivity: The intensity t that a path passes in one use.
+        absorber_amplitude: The amplitude τ that an absorber passes.
+    """
     arguments = (paths, passes, absorbers, transmissivity, absorber_amplitude)
     success, bright = _one_pass(paths, absorbers, transmissivity, absorber_amplitude)
     total = geometric_sum(bright, count("passes", passes), wants_exact(*arguments))
@@ -43,6 +51,12 @@ def recycling_limit(
     r"""Recycling without end: :math:`P_s G/(1-P_b)`.
 
     For one opaque absorber this is :math:`\frac{d-1}{d}\,\frac{t(d-1)}{d^2-t(d-1)^2}`.
+
+    Args:
+        paths: The number d of paths.
+        absorbers: The number k of occupied paths.
+        transmissivity: The intensity t that a path passes in one use.
+        absorber_amplitude: The amplitude τ that an absorber passes.
     """
     success, bright = _one_pass(paths, absorbers, transmissivity, absorber_amplitude)
     limit = success / (1 - bright) if success else success
@@ -63,6 +77,13 @@ def scan_success(
 
     Here :math:`b = |1-R+R\tau|^2` is the chance that a test of the occupied path ends bright.
     Two balanced uses give :math:`t(1+t)/(4d)`. R = 1/2 by default.
+
+    Args:
+        paths: The number d of paths.
+        uses: The number K of uses.
+        reflectivity: The intensity R sent into the tested path.
+        transmissivity: The intensity t that a path passes in one use.
+        absorber_amplitude: The amplitude τ that an absorber passes.
     """
     arguments = (paths, uses, reflectivity, transmissivity, absorber_amplitude)
     exact = wants_exact(*arguments)
@@ -83,7 +104,13 @@ def scan_success(
 def cascade_success(
     absorbers: Count, reflectivity: Number = 0.5, *, transmissivity: Number = 1
 ) -> Number:
-    r"""The cascade finds n opaque absorbers, all present: :math:`q^n`, with :math:`q = tR(1-R)`."""
+    r"""The cascade finds n opaque absorbers, all present: :math:`q^n`, with :math:`q = tR(1-R)`.
+
+    Args:
+        absorbers: The number n of absorbers.
+        reflectivity: The intensity R sent into the tested path.
+        transmissivity: The intensity t that a path passes in one use.
+    """
     dark = _cascade_stage(reflectivity, transmissivity)[0]
     return like(dark ** count("absorbers", absorbers), absorbers, reflectivity, transmissivity)
 
@@ -96,6 +123,11 @@ def cascade_efficiency(
     .. math:: \frac{q^n}{q^n + tR\,(1 + q + \dots + q^{n-1})}
 
     Balanced and lossless, this is :math:`3/(2\cdot4^n + 1)`: 1/3, 1/11, 1/43, …
+
+    Args:
+        absorbers: The number n of absorbers.
+        reflectivity: The intensity R sent into the tested path.
+        transmissivity: The intensity t that a path passes in one use.
     """
     arguments = (absorbers, reflectivity, transmissivity)
     n, (dark, absorbed) = count("absorbers", absorbers), _cascade_stage(*arguments[1:])
@@ -114,7 +146,12 @@ def _cascade_stage(reflectivity: Number, transmissivity: Number) -> tuple[Fracti
 
 
 def zeno_bomb_success(cycles: int, *, transmissivity: Number = 1) -> float:
-    r"""The Zeno test finds an opaque absorber in m cycles: :math:`t^m\cos^{2m}(\pi/2m)`."""
+    r"""The Zeno test finds an opaque absorber in m cycles: :math:`t^m\cos^{2m}(\pi/2m)`.
+
+    Args:
+        cycles: The number m of cycles.
+        transmissivity: The intensity t that a path passes in one use.
+    """
     m = count("cycles", cycles)
     t = _checks.probability("transmissivity", transmissivity)
     return (t * (1 - math.sin(math.pi / (2 * m)) ** 2)) ** m
@@ -124,6 +161,11 @@ def zeno_success(paths: int, cycles: int, *, transmissivity: Number = 1) -> floa
     r"""The Zeno scan, with m cycles for each path and an opaque absorber.
 
     .. math:: \frac{t^m}{d}\cos^{2m}\Bigl(\frac{\pi}{2m}\Bigr)\,\frac{1-t^{md}}{1-t^m}
+
+    Args:
+        paths: The number d of paths.
+        cycles: The number m of cycles.
+        transmissivity: The intensity t that a path passes in one use.
     """
     d = count("paths", paths, 2)
     found = zeno_bomb_success(cycles, transmissivity=transmissivity)
@@ -135,6 +177,10 @@ def two_use_success(reference_rail: bool = False, *, transmissivity: Number = 1)
     r"""The paper's two-use strategies on two paths: :math:`27t^2/128`, or :math:`25t^2/72`.
 
     The second needs the rail, attenuated to match the paths. Without loss, both are optimal.
+
+    Args:
+        reference_rail: Whether there is a rail.
+        transmissivity: The intensity t that a path passes in one use.
     """
     rail = _checks.boolean("reference_rail", reference_rail)
     lossless = Fraction(25, 72) if rail else Fraction(27, 128)

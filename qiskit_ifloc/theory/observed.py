@@ -15,6 +15,11 @@ def observed_optimum(paths: Count, uses: Count, *, transmissivity: Number = 1) -
 
     Only the certificate of :func:`~qiskit_ifloc.optimize` proves a value, case by case. The first
     law is not rational, and always gives a float.
+
+    Args:
+        paths: The number d of paths.
+        uses: The number K of uses.
+        transmissivity: The intensity t that a path passes in one use.
     """
     d, k = count("paths", paths, 2), count("uses", uses)
     t = fraction("transmissivity", transmissivity)

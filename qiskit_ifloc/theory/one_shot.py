@@ -15,7 +15,14 @@ def absorption_probability(
     transmissivity: Number = 1,
     absorber_amplitude: Amplitude = 0,
 ) -> Number:
-    r"""The photon is absorbed: :math:`P_* = t\,(1-|\tau|^2)\,k/d`."""
+    r"""The photon is absorbed: :math:`P_* = t\,(1-|\tau|^2)\,k/d`.
+
+    Args:
+        paths: The number d of paths.
+        absorbers: The number k of occupied paths.
+        transmissivity: The intensity t that a path passes in one use.
+        absorber_amplitude: The amplitude τ that an absorber passes.
+    """
     d, k = sizes(paths, absorbers)
     real, imaginary = parts(absorber_amplitude)
     opacity = max(Fraction(0), 1 - real**2 - imaginary**2)
@@ -30,7 +37,14 @@ def bright_probability(
     transmissivity: Number = 1,
     absorber_amplitude: Amplitude = 0,
 ) -> Number:
-    r"""The photon leaves by the bright port: :math:`P_b = t\,|d - k + k\tau|^2/d^2`."""
+    r"""The photon leaves by the bright port: :math:`P_b = t\,|d - k + k\tau|^2/d^2`.
+
+    Args:
+        paths: The number d of paths.
+        absorbers: The number k of occupied paths.
+        transmissivity: The intensity t that a path passes in one use.
+        absorber_amplitude: The amplitude τ that an absorber passes.
+    """
     d, k = sizes(paths, absorbers)
     real, imaginary = parts(absorber_amplitude)
     intensity = (d - k + k * real) ** 2 + (k * imaginary) ** 2
@@ -45,7 +59,14 @@ def dark_probability(
     transmissivity: Number = 1,
     absorber_amplitude: Amplitude = 0,
 ) -> Number:
-    r"""The photon leaves by a dark port: :math:`P_s = t\,|1-\tau|^2\,k(d-k)/d^2`."""
+    r"""The photon leaves by a dark port: :math:`P_s = t\,|1-\tau|^2\,k(d-k)/d^2`.
+
+    Args:
+        paths: The number d of paths.
+        absorbers: The number k of occupied paths.
+        transmissivity: The intensity t that a path passes in one use.
+        absorber_amplitude: The amplitude τ that an absorber passes.
+    """
     d, k = sizes(paths, absorbers)
     real, imaginary = parts(absorber_amplitude)
     contrast = (1 - real) ** 2 + imaginary**2
@@ -54,7 +75,12 @@ def dark_probability(
 
 
 def guessing_probability(paths: Count, absorbers: Count = 1) -> Number:
-    r"""The best readout of a dark photon is right: :math:`G = (d-1)/\binom{d}{k}`."""
+    r"""The best readout of a dark photon is right: :math:`G = (d-1)/\binom{d}{k}`.
+
+    Args:
+        paths: The number d of paths.
+        absorbers: The number k of occupied paths.
+    """
     d, k = sizes(paths, absorbers)
     return like(Fraction(d - 1, math.comb(d, k)), paths, absorbers)
 
@@ -70,6 +96,12 @@ def localization_probability(
 
     For one opaque absorber without loss this is :math:`(d-1)^2/d^3`, the best that any one-use
     strategy without a rail can do.
+
+    Args:
+        paths: The number d of paths.
+        absorbers: The number k of occupied paths.
+        transmissivity: The intensity t that a path passes in one use.
+        absorber_amplitude: The amplitude τ that an absorber passes.
     """
     dark = dark_probability(
         paths, absorbers, transmissivity=transmissivity, absorber_amplitude=absorber_amplitude
@@ -83,6 +115,11 @@ def detection_efficiency(
     r"""The share of conclusive runs that spare the photon: :math:`\eta = P_s/(P_s + P_*)`.
 
     For opaque absorbers this is :math:`(d-k)/(2d-k)`. Loss does not change it.
+
+    Args:
+        paths: The number d of paths.
+        absorbers: The number k of occupied paths.
+        absorber_amplitude: The amplitude τ that an absorber passes.
     """
     d, k = sizes(paths, absorbers)
     dark = dark_probability(Fraction(d), k, absorber_amplitude=absorber_amplitude)
@@ -98,6 +135,11 @@ def localization_efficiency(
     r"""The share of conclusive runs that succeed: :math:`\lambda = \eta\,G`.
 
     For one opaque absorber this is :math:`(d-1)^2/[d(2d-1)]`.
+
+    Args:
+        paths: The number d of paths.
+        absorbers: The number k of occupied paths.
+        absorber_amplitude: The amplitude τ that an absorber passes.
     """
     efficiency = detection_efficiency(paths, absorbers, absorber_amplitude=absorber_amplitude)
     return efficiency * guessing_probability(Fraction(paths), absorbers)
@@ -114,6 +156,11 @@ def path_weight_bound(
     over to k absorbers: their informative vectors are sums of k single ones, so the same dual
     certificate applies, with the leverage :math:`(d-1)/\binom dk` in place of :math:`(d-1)/d`.
     Equal weights attain the bound.
+
+    Args:
+        weights: The intensity in each path.
+        absorbers: The number k of occupied paths.
+        absorber_amplitude: The amplitude τ that an absorber passes.
     """
     shares = [fraction("Each of the weights", weight) for weight in weights]
     if abs(float(sum(shares)) - 1) > _checks.SINGLE:
@@ -127,7 +174,13 @@ def path_weight_bound(
 def elitzur_vaidman_dark_probability(
     reflectivity: Number = 0.5, *, transmissivity: Number = 1, absorber_amplitude: Amplitude = 0
 ) -> Number:
-    r"""The dark port clicks, with the absorber in an arm: :math:`t\,|1-\tau|^2\,R(1-R)`."""
+    r"""The dark port clicks, with the absorber in an arm: :math:`t\,|1-\tau|^2\,R(1-R)`.
+
+    Args:
+        reflectivity: The intensity R sent into the tested path.
+        transmissivity: The intensity t that a path passes in one use.
+        absorber_amplitude: The amplitude τ that an absorber passes.
+    """
     share = fraction("reflectivity", reflectivity)
     balanced = dark_probability(
         Fraction(2), transmissivity=transmissivity, absorber_amplitude=absorber_amplitude
@@ -140,6 +193,9 @@ def elitzur_vaidman_efficiency(reflectivity: Number = 0.5) -> Number:
     r"""The share of conclusive runs that spare the photon: :math:`\eta = (1-R)/(2-R)`.
 
     R is the intensity sent to the opaque absorber. η is 1/3 at R = 1/2, and tends to 1/2 as R → 0.
+
+    Args:
+        reflectivity: The intensity R sent into the tested path.
     """
     share = fraction("reflectivity", reflectivity)
     return like((1 - share) / (2 - share), reflectivity)

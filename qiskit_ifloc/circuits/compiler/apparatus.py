@@ -1,9 +1,9 @@
 """One strategy and one device, as a circuit for each hypothesis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -48,10 +48,11 @@ from qiskit_ifloc.circuits.instructions.optics import (
 )
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.devices import PathDevice
-from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.hypotheses import Hypothesis, HypothesisLike
 from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import check_fit
 
+T = TypeVar("T")
 MAX_MODES = {"binary": 2**16, "one_hot": 2**10}
 
 Slotter = Callable[[Flagged, Parking], Instruction]
@@ -108,9 +109,9 @@ class Apparatus:
         self._open_mixes = (
             open_mixes(strategy) if style.reachable and style.encoding == "binary" else {}
         )
-        self._cache: dict[Any, Any] = {}
+        self._cache: dict[Hashable, Any] = {}
 
-    def circuit(self, hypothesis: Hypothesis, slot: Slotter | None = None) -> QuantumCircuit:
+    def circuit(self, hypothesis: HypothesisLike, slot: Slotter | None = None) -> QuantumCircuit:
         """Return the circuit of a hypothesis; ``slot`` may replace the absorber in it."""
         hypothesis = self.device.resolve(hypothesis)
         ledger, _ = self._write(hypothesis, slot)
@@ -138,7 +139,7 @@ class Apparatus:
         """The reader of the measured bits. It does not know the hypothesis."""
         return self._draft[1]
 
-    def _once(self, key: Any, build: Callable[[], Any]) -> Any:
+    def _once(self, key: Hashable, build: Callable[[], T]) -> T:
         """Build a gate once, so that all uses and all hypotheses share its definition."""
         if key not in self._cache:
             self._cache[key] = build()

@@ -10,11 +10,12 @@ from qiskit import QuantumCircuit
 from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
 from qiskit_ifloc.circuits.compiler.decoder import Reading
 from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.hypotheses import HypothesisLike
 from qiskit_ifloc.model.outcomes import Columns
 
 
 def to_circuit(
-    strategy: Strategy, device: Device, hypothesis: Any, encoding: str = "binary"
+    strategy: Strategy, device: Device, hypothesis: HypothesisLike, encoding: str = "binary"
 ) -> QuantumCircuit:
     """Compile a strategy, with the device under one hypothesis in its slots.
 
@@ -27,6 +28,10 @@ def to_circuit(
         hypothesis: One of ``device.hypotheses``, or ``()`` for the empty device.
         encoding: ``"binary"`` or ``"one_hot"``.
 
+    Raises:
+        ValueError: If the strategy was built for another device, the device has memory, or the
+            circuit would be too wide.
+
     Example:
         >>> import qiskit_ifloc as ifl
         >>> device = ifl.Device.multipath(paths=4)
@@ -38,14 +43,22 @@ def to_circuit(
 
 
 def decode(
-    counts: Mapping[Any, float],
-    strategy: Strategy,
-    device: Device,
-    encoding: str = "binary",
+    counts: Mapping[Any, float], strategy: Strategy, device: Device, encoding: str = "binary"
 ) -> dict[Reading, float]:
     """Add up the counts, or the probabilities, of a circuit from :func:`to_circuit` by outcome.
 
-    A key is a string of bits, with or without spaces, a string in hexadecimal, or a number.
+    Args:
+        counts: Keyed by strings of bits, with or without spaces, by strings in hexadecimal, or by
+            numbers.
+        strategy: The one that the circuit was built from.
+        device: Likewise.
+        encoding: Likewise.
+
+    Returns:
+        The total for each report, and for each :class:`~.model.Outcome`.
+
+    Raises:
+        ValueError: If a key does not fit the bits of that circuit.
     """
     decoder = Apparatus(strategy, device, Style(encoding)).decoder
     if not isinstance(counts, Mapping):
@@ -63,7 +76,7 @@ def decode(
     return dict(zip(columns.outcomes, decoder.tabulate([values], columns)[0].tolist(), strict=True))
 
 
-def _value(key: Any, width: int) -> int:
+def _value(key: str | int, width: int) -> int:
     text = "".join(key.split()).lower().replace("_", "") if isinstance(key, str) else ""
     if re.fullmatch("[01]+", text):
         value, fits = int(text, 2), len(text) == width

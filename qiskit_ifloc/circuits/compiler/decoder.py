@@ -16,7 +16,7 @@ Reading = Hypothesis | Outcome
 class Histogram(dict[str, int]):
     """The counts of a result, which remember what their bits mean."""
 
-    decoder: Any = None
+    decoder: "Decoder | None" = None
 
 
 class Field(NamedTuple):

@@ -1,7 +1,5 @@
 """An absorber given by any set of Kraus operators."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
@@ -47,7 +45,7 @@ class KrausAbsorber(Flagged):
         super().__init__("ifloc_kraus_absorber", "Absorber", encoding, Wiring(scratch=scratch))
 
     @property
-    def _contents(self) -> tuple[Any, ...]:
+    def _contents(self) -> tuple[object, ...]:
         return self.encoding, self._wiring, self.operators
 
     @property

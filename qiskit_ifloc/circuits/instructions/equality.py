@@ -12,7 +12,7 @@ class Compared(Instruction):
 
     @property
     @abstractmethod
-    def _contents(self) -> tuple[Any, ...]: ...
+    def _contents(self) -> tuple[object, ...]: ...
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)) or type(other) is not type(self):

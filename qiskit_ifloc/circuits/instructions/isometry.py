@@ -1,7 +1,6 @@
 """A gate that is specified only on the states that reach it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +67,7 @@ class IsometryGate(Compared, Gate):
         super().__init__("ifloc_isometry", width, [], label=label)
 
     @property
-    def _contents(self) -> tuple[Any, ...]:
+    def _contents(self) -> tuple[object, ...]:
         return self.inputs, self.outputs
 
     def inverse(self, annotated: bool = False) -> "IsometryGate":

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, ParameterExpression
+from qiskit.circuit import Gate, Instruction, ParameterExpression
 from qiskit.circuit.library import MCPhaseGate, PhaseGate, SXGate
 
 from qiskit_ifloc import _checks
@@ -30,7 +29,7 @@ class Mask(Flagged):
         super().__init__(name, label, encoding, wiring)
 
     @property
-    def _contents(self) -> tuple[Any, ...]:
+    def _contents(self) -> tuple[object, ...]:
         return self.encoding, self._wiring, self.amplitudes, self._open_modes
 
     @property
@@ -264,7 +263,7 @@ class Herald(Watch, Gate):
         mask = _mask(encoding, watched, "modes", 0)
         super().__init__("ifloc_herald", label, encoding, mask, Wiring(fresh=True))
 
-    def _wired(self, wiring: Wiring) -> Any:
+    def _wired(self, wiring: Wiring) -> Instruction:
         return Watch(self.name, self.label, self.encoding, self.amplitudes, wiring)
 
 

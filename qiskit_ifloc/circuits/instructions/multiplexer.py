@@ -1,7 +1,5 @@
 """A rotation whose angle depends on other qubits: the one primitive behind every mask."""
 
-from typing import Any
-
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
@@ -24,7 +22,7 @@ class MultiplexedRY(Compared, Gate):
         super().__init__("ifloc_multiplexer", qubits_for(len(angles)) + 1, [], label="RY(x)")
 
     @property
-    def _contents(self) -> tuple[Any, ...]:
+    def _contents(self) -> tuple[object, ...]:
         return (self.angles,)
 
     def _define(self) -> None:

@@ -54,11 +54,15 @@ class NaimarkGate(Compared, Gate):
         super().__init__("ifloc_naimark", encoding.num_qubits + ancillas, [], label="POVM")
 
     @property
-    def _contents(self) -> tuple[Any, ...]:
+    def _contents(self) -> tuple[object, ...]:
         return self.encoding, self._gate, self._readings
 
     def outcome(self, value: int) -> Hypothesis | Outcome:
-        """Return the report, ``Outcome.BRIGHT`` or ``Outcome.INVALID`` for a measured value."""
+        """Return the report, ``Outcome.BRIGHT`` or ``Outcome.INVALID`` for a measured value.
+
+        Args:
+            value: The number that the gate's qubits spell, with its first qubit as the lowest bit.
+        """
         return self._readings.get(value, Outcome.INVALID)
 
     def _define(self) -> None:

@@ -1,7 +1,5 @@
 """Gates that mix the modes of a path register."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
@@ -62,7 +60,7 @@ class MultiportGate(Compared, Gate):
         super().__init__("ifloc_multiport", encoding.num_qubits, [], label=label)
 
     @property
-    def _contents(self) -> tuple[Any, ...]:
+    def _contents(self) -> tuple[object, ...]:
         return self.encoding, self.multiport
 
     def inverse(self, annotated: bool = False) -> "MultiportGate":
@@ -113,7 +111,11 @@ class MultiportGate(Compared, Gate):
 class RotationGate(Compared, Gate):
     """A beam splitter between two modes of a path register; see :class:`~.model.Rotation`.
 
-    The angle may be a ``Parameter``.
+    Args:
+        encoding: The path register.
+        first: The mode that the angle turns from.
+        second: The mode that it turns toward.
+        angle: In radians. It may be a ``Parameter``.
 
     Example:
         >>> from qiskit import QuantumCircuit, QuantumRegister
@@ -145,7 +147,7 @@ class RotationGate(Compared, Gate):
         return Rotation(*self._modes, float(self.params[0]))
 
     @property
-    def _contents(self) -> tuple[Any, ...]:
+    def _contents(self) -> tuple[object, ...]:
         return self.encoding, self._modes
 
     def inverse(self, annotated: bool = False) -> "RotationGate":

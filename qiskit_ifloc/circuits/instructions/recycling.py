@@ -1,7 +1,5 @@
 """The bright-port recycling loop, as one instruction."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
@@ -56,7 +54,7 @@ class Recycling(Compared):
         super().__init__("ifloc_recycling", width, 0, [], label=f"Recycling ×{passes}")
 
     @property
-    def _contents(self) -> tuple[Any, ...]:
+    def _contents(self) -> tuple[object, ...]:
         return self.absorber, self.passes, self._multiport
 
     def dynamic(self) -> QuantumCircuit:

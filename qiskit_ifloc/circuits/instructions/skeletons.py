@@ -6,11 +6,12 @@ divide by nothing small, so they also stay right on the nearly degenerate input 
 """
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import scipy.linalg
 from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterExpression
 
 from qiskit_ifloc.circuits.encodings import gray_walk, qubits_for
 
@@ -23,7 +24,7 @@ def append_walk(
     qubits: Sequence[int],
     axis: Literal["y", "z"] = "y",
     close: bool = True,
-    factor: Any = 1,
+    factor: float | ParameterExpression = 1,
 ) -> None:
     """Rotate ``qubits[-1]`` by ``angles[i]`` when the other qubits hold ``values[i]``.
 
@@ -62,7 +63,7 @@ def append_multiplexer(
     angles: np.ndarray,
     qubits: Sequence[int],
     axis: Literal["y", "z"],
-    factor: Any = 1,
+    factor: float | ParameterExpression = 1,
 ) -> None:
     """Rotate ``qubits[-1]`` by ``angles[x]`` for every value x of the other qubits."""
     append_walk(

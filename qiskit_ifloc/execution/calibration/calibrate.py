@@ -77,11 +77,16 @@ def calibrate(
         progress: Show a bar on standard error if it is slow.
         job_file: Where to record the submitted jobs, as in :func:`~qiskit_ifloc.run`.
         dry_run: Submit nothing, and return the :class:`Plan` in place of the measured device.
+
+    Returns:
+        A device of Kraus operators with ``standard_errors``, or the plan of a dry run.
+
+    Raises:
+        ValueError: If the device has more than 6 modes, or needs over 5,000 circuits.
+        JobError: If part of a job failed or could not be collected. It holds what did finish.
     """
-    shots, seed = (
-        _checks.integer("shots", shots, 1, MAX_SHOTS),
-        checked_seed(seed_for(backend, seed)),
-    )
+    shots = _checks.integer("shots", shots, 1, MAX_SHOTS)
+    seed = checked_seed(seed_for(backend, seed))
     _check_size(device)
     found, noise = where_to_run(backend, noise_model)
     region = Strategy(device.modes, [Encounter()], "calibration", device.output_modes)
@@ -184,10 +189,7 @@ def _on_aer(
 
 def _plan(region: Strategy, device: Device, backend: BackendV2, shots: int, seed: int) -> Plan:
     """Transpile one apparatus, with open angles for the state, the absorber and the basis."""
-    options, target = (
-        HardwareOptions(flags="fresh", dynamic=False),
-        gaps_filled(backend.target),
-    )
+    options, target = HardwareOptions(flags="fresh", dynamic=False), gaps_filled(backend.target)
     apparatus = Apparatus(region, device, hardware_style("binary", options, target))
     check_width(apparatus, target)
     cases, settings = device._cases(), _settings(device)

@@ -4,11 +4,18 @@ import math
 import warnings
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, IfElseOp, Instruction, Measure, pauli_twirl_2q_gates
+from qiskit.circuit import (
+    CircuitInstruction,
+    IfElseOp,
+    Instruction,
+    Measure,
+    Qubit,
+    pauli_twirl_2q_gates,
+)
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import BackendV2, Options
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -102,7 +109,11 @@ class SimulatedChip:
         return small
 
     def _write(
-        self, into: QuantumCircuit, circuit: QuantumCircuit, places: Any, wires: dict[int, Any]
+        self,
+        into: QuantumCircuit,
+        circuit: QuantumCircuit,
+        places: Sequence[int] | None,
+        wires: dict[int, Qubit],
     ) -> None:
         for each in timing.timeline(
             circuit, self._target, self._options.dynamical_decoupling, places
@@ -191,5 +202,5 @@ class _Described(BackendV2):
     def _default_options(cls) -> Options:
         return Options()
 
-    def run(self, run_input: Any, **options: Any) -> Any:
+    def run(self, run_input: object, **options: object) -> NoReturn:
         raise TypeError("This backend only describes noise.")

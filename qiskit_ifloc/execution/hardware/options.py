@@ -21,6 +21,9 @@ class HardwareOptions:
         twirling: Twirl gates and measurements.
         mitigate: Also measure the readout errors, and show rates corrected for them beside the
             raw ones.
+
+    Raises:
+        ValueError: If two options cannot work together.
     """
 
     flags: str = "auto"

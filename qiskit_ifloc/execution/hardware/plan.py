@@ -16,11 +16,7 @@ from qiskit_ifloc.execution.hardware.lowering.template import fill
 from qiskit_ifloc.execution.hardware.mitigation import calibration_circuits
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.hardware.service import is_remote
-from qiskit_ifloc.execution.results.experiment import (
-    Experiment,
-    choose_cases,
-    library_versions,
-)
+from qiskit_ifloc.execution.results.experiment import Experiment, choose_cases, library_versions
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.simulation.aer import MAX_SHOT_QUBITS
 from qiskit_ifloc.model import Device, Strategy, evaluate
@@ -131,11 +127,9 @@ class Plan(Displayed):
         if self._options.dynamical_decoupling:
             pulses = timing.depth_and_pulses(self.circuits[0], self._target)[1]
             rows.append(("decoupling pulses", str(pulses)))
+        sizes = f"{len(self._submitted):,}, {self.shots:,}, {len(self._split)}"
         rows += [
-            (
-                "circuits, shots, jobs",
-                f"{len(self._submitted):,}, {self.shots:,}, {len(self._split)}",
-            ),
+            ("circuits, shots, jobs", sizes),
             ("estimated QPU time", f"{self.qpu_seconds:,.0f} s"),
         ]
         rates, basis = ([], []) if self._settings else self._rates()

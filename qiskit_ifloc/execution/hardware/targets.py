@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
 from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
@@ -13,7 +13,8 @@ MID_MEASURE = "measure_2"
 
 MEASURES = ("measure", MID_MEASURE)
 
-Placed = tuple[Any, tuple[int, ...]]
+Figures = Mapping[tuple[int, ...], InstructionProperties]
+Placed = tuple[Instruction, tuple[int, ...]]
 
 
 class NoRoom(ValueError):
@@ -106,7 +107,7 @@ def gaps_filled(target: Target) -> Target:
     return filled
 
 
-def _filled(entries: Mapping[Any, Any]) -> dict[Any, InstructionProperties]:
+def _filled(entries: Figures) -> Figures:
     errors, durations = (
         [getattr(each, field, None) for each in entries.values()] for field in ("error", "duration")
     )

@@ -1,10 +1,10 @@
 """When each instruction of a transpiled circuit runs, and how long its qubits wait."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import Bit, CircuitInstruction
 from qiskit.circuit.library import XGate
 from qiskit.transpiler import Target
 
@@ -36,7 +36,7 @@ def schedule(
     Qiskit's own scheduler refuses control flow. Here an ``if`` takes as long as its body.
     """
     index = dict(zip(circuit.qubits, places or range(circuit.num_qubits), strict=True))
-    left: dict[Any, float] = {}
+    left: dict[Bit, float] = {}
     spans = []
     for item in reversed(circuit.data):
         qubits, wires = tuple(index[qubit] for qubit in item.qubits), (*item.qubits, *item.clbits)

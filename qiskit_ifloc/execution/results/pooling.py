@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_ifloc.execution.results.circuits import Rebuilt
 from qiskit_ifloc.execution.results.tally import Tally
+from qiskit_ifloc.model.hypotheses import Hypothesis
 
 T = TypeVar("T", bound=Tally)
 
@@ -19,7 +20,7 @@ def pool(first: T, second: T) -> T:
     """Pool the shots of each hypothesis. Drawn ones are new draws, and keep rows of their own."""
     _check_addable(first, second)
     cases, counts = first.hypotheses + second.hypotheses, first.counts + second.counts
-    rows: dict[Any, list[int]] = {}
+    rows: dict[Hypothesis, list[int]] = {}
     negatives = set(first.device._negative_cases)
     for index, case in enumerate(cases):
         rows.setdefault(index if first.drawn and case not in negatives else case, []).append(index)

@@ -36,7 +36,11 @@ class Result(Tally, Displayed):
         return self if other == 0 else NotImplemented
 
     def by_use(self) -> ByUse:
-        """Split the absorbed and the lost photons by use. On Aer, run with ``by_use=True``."""
+        """Split the absorbed and the lost photons by use. On Aer, run with ``by_use=True``.
+
+        Raises:
+            ValueError: If the run did not record the uses.
+        """
         return split_by_use(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

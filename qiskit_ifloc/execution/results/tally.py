@@ -16,14 +16,14 @@ from qiskit_ifloc.execution.results.rates import Rate, Verdict, judge
 from qiskit_ifloc.execution.results.statistics import Draws, Strata, Total
 from qiskit_ifloc.model import Device, Evaluation, Outcome, Strategy, evaluate
 from qiskit_ifloc.model.hypotheses import Hypothesis
-from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, Ratio
+from qiskit_ifloc.model.outcomes import RATES, RATIOS, Columns, NamedRates, Ratio
 
 AGREEMENT = 0.9999
 """The confidence of each of the nine comparisons: a sound run fails one in under 1 of 1,000."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tally(Value):
+class Tally(NamedRates[Rate], Value):
     """All that a :class:`Result` knows. That class adds how it is shown and added."""
 
     _experiment: Experiment
@@ -189,15 +189,8 @@ class Tally(Value):
             for name in self._names
         }
 
-    @property
-    def success(self) -> Rate:
-        """The photon survived, and the whole hypothesis was reported correctly."""
-        return self._rates["success"]
-
-    @property
-    def false_report(self) -> Rate:
-        """A report on the empty device, which is its dark leakage, plus those on the decoys."""
-        return self._rates["false_report"]
+    def _rate(self, name: str) -> Rate:
+        return self._rates[name]
 
     @property
     def decoy_reports(self) -> dict[Hypothesis, Rate]:
@@ -205,39 +198,9 @@ class Tally(Value):
         return {decoy: self._rates[name] for name, decoy in self._decoys.items()}
 
     @property
-    def wrong(self) -> Rate:
-        """Another hypothesis than the true one was reported."""
-        return self._rates["wrong"]
-
-    @property
-    def bright(self) -> Rate:
-        """The photon survived, with no report."""
-        return self._rates["bright"]
-
-    @property
-    def absorbed(self) -> Rate:
-        """The photon was absorbed."""
-        return self._rates["absorbed"]
-
-    @property
-    def lost(self) -> Rate:
-        """The photon was lost on the way."""
-        return self._rates["lost"]
-
-    @property
     def invalid(self) -> Rate:
         """The qubits ended in a value that encodes no path. These shots count as failures."""
         return self._rates["invalid"]
-
-    @property
-    def detection_efficiency(self) -> Rate:
-        """Reports, among the runs that ended in a report or an absorption."""
-        return self._rates["detection_efficiency"]
-
-    @property
-    def localization_efficiency(self) -> Rate:
-        """Successes, among the runs that ended in a report or an absorption."""
-        return self._rates["localization_efficiency"]
 
     def _disagreements(self) -> list[str]:
         found = []

@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction, Qubit
 from qiskit.result import Result
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise import NoiseModel, ReadoutError
 
 from qiskit_ifloc.execution.results.experiment import circuit_seeds
 from qiskit_ifloc.execution.simulation import costs, gate_noise
@@ -100,7 +99,7 @@ class Engine:
             misread.append(both, bits, bits)
         return misread
 
-    def _joint_errors(self, circuit: QuantumCircuit) -> Iterator[tuple[list[int], Any]]:
+    def _joint_errors(self, circuit: QuantumCircuit) -> Iterator[tuple[list[int], ReadoutError]]:
         bits = {qubit: bit for bit, qubit in measurements(circuit).items()}
         for qubits, error in self._joint.items():
             if bits.keys() >= set(qubits):

@@ -237,11 +237,9 @@ def _understanding(table: Table, rows: Rows) -> str:
     names = ", ".join(
         rows.names if len(rows.names) <= 6 else [*rows.names[:3], "...", rows.names[-1]]
     )
-    rail = (
-        "no rail"
-        if rows.rail is None
-        else f"a rail ({table.cell(rows.rail, 'path') or rows.rail.number})"
-    )
+    rail = "no rail"
+    if rows.rail is not None:
+        rail = f"a rail ({table.cell(rows.rail, 'path') or rows.rail.number})"
     used = [
         repr(heading) if heading == meaning.word else f"{heading!r} as {meaning.word!r}"
         for _, heading, meaning in sorted(table.columns.values())

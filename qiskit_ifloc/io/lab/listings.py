@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable
 from itertools import islice
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab.cells import same_name
@@ -116,7 +116,7 @@ def hypothesis_in(text: str, device: Device) -> Hypothesis:
         ) from None
 
 
-def _paths_in(text: str, device: Device) -> Any:
+def _paths_in(text: str, device: Device) -> tuple[int, ...]:
     names = list(device.path_names or ())
     if text in names:
         return (names.index(text),)

@@ -3,7 +3,10 @@
 import logging
 import re
 from collections import Counter
+from collections.abc import Sized
 from typing import Any
+
+import numpy as np
 
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc._display import counted
@@ -154,7 +157,7 @@ class PatternSheet:
     def arguments(self, order: list[int] | None = None) -> dict[str, Any]:
         """Return the first arguments of ``Device.from_patterns``. Column i is path ``order[i]``."""
         order, priors = order or list(range(len(self._paths))), []
-        seen: dict[Any, Line] = {}
+        seen: dict[object, Line] = {}
         found: list[dict[str, tuple[int, ...]]] = [{}, {}]
         names = [self._cell(row, "name") for row in self._rows]
         is_named = any(name and not name.isdigit() for name in names)
@@ -174,13 +177,13 @@ class PatternSheet:
         weights = self._scaled(priors) if "prior" in self._roles else None
         return {"paths": len(order), "patterns": patterns, "priors": weights, "decoys": decoys}
 
-    def _scaled(self, priors: list[float]) -> Any:
+    def _scaled(self, priors: list[float]) -> np.ndarray:
         try:
             return rounded_priors(priors)
         except ValueError as error:
             self._listing.fail(self._header, str(error).rstrip(".").replace(":", ", so"))
 
-    def _log(self, patterns: dict[str, Any], decoys: dict[str, Any]) -> None:
+    def _log(self, patterns: Sized, decoys: Sized) -> None:
         empty = ", and the empty device" if len(patterns) + len(decoys) < len(self._rows) else ""
         priors = "the sheet's priors" if "prior" in self._roles else "a uniform prior"
         logging.getLogger("qiskit_ifloc").info(

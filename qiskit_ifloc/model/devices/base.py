@@ -93,19 +93,12 @@ class Device(Value, Displayed):
             rail_transmissivity: The intensity that the rail passes. The paper's rail is lossless.
             rail_phase: The phase that the rail adds.
             path_names: Names to show in place of the path numbers.
+
+        Raises:
+            ValueError: If a value is out of range, or a list has not one entry for each path.
         """
-        return KINDS["multipath"](
-            paths,
-            absorbers,
-            reference_rail,
-            transmissivity,
-            absorber_amplitude,
-            phase,
-            rail_transmissivity,
-            rail_phase,
-            path_names,
-            priors,
-        )
+        optics = (transmissivity, absorber_amplitude, phase, rail_transmissivity, rail_phase)
+        return KINDS["multipath"](paths, absorbers, reference_rail, *optics, path_names, priors)
 
     @staticmethod
     def from_patterns(
@@ -132,6 +125,16 @@ class Device(Value, Displayed):
             patterns: The hypotheses. A mapping gives them names.
             priors: A mapping from pattern or name, or a sequence in the order of ``patterns``.
             decoys: Patterns that must not be reported on, given in the same way.
+            reference_rail: Add a mode that never holds an absorber.
+            transmissivity: The intensity that a path passes in one use.
+            absorber_amplitude: The amplitude that an absorber passes.
+            phase: The phase that a path adds in one use.
+            rail_transmissivity: The intensity that the rail passes.
+            rail_phase: The phase that the rail adds.
+            path_names: Names to show in place of the path numbers.
+
+        Raises:
+            ValueError: If a pattern is empty, is given twice, or names a path that does not exist.
 
         Example:
             >>> import qiskit_ifloc as ifl
@@ -166,6 +169,10 @@ class Device(Value, Displayed):
                 much. Data further off is refused.
             precision: The unit of the entries' last digit. Terms that such rounding could have
                 made are dropped, with a warning. By default it is read off the numbers.
+
+        Raises:
+            ValueError: If the shapes differ, or the data is further than ``tolerance`` from
+                physical.
         """
         processes = from_matrices.from_kraus(operators, empty, (tolerance, precision), "Kraus set")
         return KINDS["kraus"](*processes, priors)
@@ -182,6 +189,17 @@ class Device(Value, Displayed):
         """Like :meth:`from_kraus`, from the optical transfer matrix of each hypothesis.
 
         Entry (i, j) is the complex amplitude from input mode j to output mode i.
+
+        Args:
+            matrices: For each label, its transfer matrix.
+            empty: As in :meth:`from_kraus`, in the same form as the others.
+            priors: As in :meth:`from_kraus`.
+            tolerance: Likewise.
+            precision: Likewise.
+
+        Raises:
+            ValueError: If the shapes differ, or the data is further than ``tolerance`` from
+                physical.
         """
         processes = from_matrices.from_kraus(
             matrices, empty, (tolerance, precision), "transfer matrix"
@@ -201,8 +219,19 @@ class Device(Value, Displayed):
     ) -> "Device":
         """Like :meth:`from_kraus`, from unnormalized Choi matrices.
 
-        ``ordering="paper"`` is output ⊗ input, and ``"qiskit"`` is input ⊗ output. Give
-        ``output_modes`` if it differs from the input's dimension.
+        Args:
+            matrices: For each label, its Choi matrix.
+            empty: As in :meth:`from_kraus`, in the same form as the others.
+            priors: As in :meth:`from_kraus`.
+            ordering: ``"paper"`` for output ⊗ input, or ``"qiskit"`` for input ⊗ output.
+            output_modes: The dimension that leaves the device, if it differs from the one that
+                enters.
+            tolerance: As in :meth:`from_kraus`.
+            precision: Likewise.
+
+        Raises:
+            ValueError: If the shapes differ, or the data is further than ``tolerance`` from
+                physical.
         """
         processes = from_matrices.from_choi(
             matrices, empty, (tolerance, precision), ordering, output_modes
@@ -224,6 +253,20 @@ class Device(Value, Displayed):
 
         Each matrix acts on B_K ⊗ A_K ⊗ … ⊗ B_1 ⊗ A_1: the last use first, each output before its
         input. Such a device can be evaluated and optimized, but has no circuit.
+
+        Args:
+            combs: For each label, its comb.
+            slots: The number of uses that each comb describes.
+            empty: As in :meth:`from_kraus`, in the same form as the others.
+            priors: As in :meth:`from_kraus`.
+            output_modes: The dimension that leaves the device, if it differs from the one that
+                enters.
+            tolerance: As in :meth:`from_kraus`.
+            precision: Likewise.
+
+        Raises:
+            ValueError: If the shapes differ, or the data is further than ``tolerance`` from
+                physical.
         """
         processes, dimensions = from_matrices.from_comb(
             combs, slots, empty, (tolerance, precision), output_modes

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Table
 from qiskit_ifloc.model.devices.kraus import KrausDevice
-from qiskit_ifloc.model.hypotheses import checked_names
+from qiskit_ifloc.model.hypotheses import HypothesisLike, checked_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +20,7 @@ class CalibratedDevice(KrausDevice, kind="calibrated"):
     """
 
     _errors: Any = None
-    path_names: Any = None
+    path_names: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -29,7 +29,7 @@ class CalibratedDevice(KrausDevice, kind="calibrated"):
             raise ValueError("A calibrated device needs a standard error for each matrix entry.")
         self._settle(_errors=errors, path_names=checked_names(self.path_names, self.paths))
 
-    def standard_errors(self, hypothesis: Any) -> np.ndarray:
+    def standard_errors(self, hypothesis: HypothesisLike) -> np.ndarray:
         """Return the statistical error of each complex entry of ``kraus(hypothesis)[0]``."""
         return self._errors[self._cases().index(self.resolve(hypothesis))]
 

@@ -1,7 +1,6 @@
 """A device with memory, given by a comb over all its uses."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from qiskit_ifloc.model.hypotheses import Hypothesis, subject
 class CombDevice(LabelledDevice, kind="comb"):
     """See :meth:`Device.from_comb`. Each process is a matrix on B_K A_K … B_1 A_1."""
 
-    slots: Any = 1
-    dimensions: Any = None
+    slots: int = 1
+    dimensions: tuple[int, int] = (1, 1)
     """(outputs, inputs) of each slot."""
 
     def __post_init__(self) -> None:
@@ -26,7 +25,7 @@ class CombDevice(LabelledDevice, kind="comb"):
         self._settle(slots=slots, dimensions=(outputs, inputs))
         super().__post_init__()
 
-    def _checked(self, label: Hypothesis, value: Any) -> np.ndarray:
+    def _checked(self, label: Hypothesis, value: object) -> np.ndarray:
         name = subject("comb", label)
         comb = _checks.array(name, value, 2)
         outputs, inputs = self.dimensions
@@ -38,7 +37,7 @@ class CombDevice(LabelledDevice, kind="comb"):
         return comb
 
     def _dimensions(self) -> tuple[int, int]:
-        return self.dimensions[0], self.dimensions[1]
+        return self.dimensions
 
     def kraus(self, hypothesis: Hypothesis) -> np.ndarray:
         raise ValueError(

@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model.devices import physical
 from qiskit_ifloc.model.devices.precision import last_place
-from qiskit_ifloc.model.hypotheses import EMPTY, labelled, subject
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, labelled, subject
 
 
 class Fit(NamedTuple):
@@ -21,7 +22,8 @@ class Fit(NamedTuple):
     dropped: float
 
 
-Processes = tuple[dict[Any, np.ndarray], np.ndarray | None]
+Given = Mapping[Any, ArrayLike]
+Processes = tuple[dict[Hypothesis, np.ndarray], np.ndarray | None]
 """The process of each hypothesis, and that of the empty device."""
 
 MAX_SLOTS = 16
@@ -33,7 +35,7 @@ _GAIN = "is not trace-nonincreasing"
 _NEGATIVE = "is not positive"
 
 
-def from_kraus(operators: Mapping[Any, Any], empty: Any, limits: Limits, thing: str) -> Processes:
+def from_kraus(operators: Given, empty: ArrayLike | None, limits: Limits, thing: str) -> Processes:
     """Return Kraus sets, from such sets or from single transfer matrices."""
 
     def fit(name: str, value: np.ndarray, precision: float) -> Fit:
@@ -46,7 +48,7 @@ def from_kraus(operators: Mapping[Any, Any], empty: Any, limits: Limits, thing: 
 
 
 def from_choi(
-    matrices: Mapping[Any, Any], empty: Any, limits: Limits, ordering: str, outputs: int | None
+    matrices: Given, empty: ArrayLike | None, limits: Limits, ordering: str, outputs: int | None
 ) -> Processes:
     """Return Kraus sets, from Choi matrices."""
     _checks.choice("ordering", ordering, ("paper", "qiskit"))
@@ -64,7 +66,7 @@ def from_choi(
 
 
 def from_comb(
-    combs: Mapping[Any, Any], slots: int, empty: Any, limits: Limits, outputs: int | None
+    combs: Given, slots: int, empty: ArrayLike | None, limits: Limits, outputs: int | None
 ) -> tuple[Processes, tuple[int, int]]:
     """Return combs, and the (outputs, inputs) of a slot."""
     slots = _checks.integer("slots", slots, 1, MAX_SLOTS)
@@ -111,8 +113,8 @@ def _dimensions(name: str, matrix: np.ndarray, slots: int, outputs: int | None) 
 
 
 def _fitted(
-    processes: Mapping[Any, Any],
-    empty: Any,
+    processes: Given,
+    empty: ArrayLike | None,
     thing: str,
     fit: Callable[[str, np.ndarray, float], Fit],
     limits: Limits,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, labelled, subject
 class KrausDevice(LabelledDevice, kind="kraus"):
     """See :meth:`Device.from_kraus`. Each process has the shape (count, output modes, modes)."""
 
-    def _checked(self, label: Hypothesis, value: Any) -> np.ndarray:
+    def _checked(self, label: Hypothesis, value: object) -> np.ndarray:
         return checked_kraus(subject("Kraus set", label), value)
 
     def __post_init__(self) -> None:

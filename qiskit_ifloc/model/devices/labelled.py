@@ -3,6 +3,7 @@
 import itertools
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,11 +17,11 @@ from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis, canonical, labelled
 class LabelledDevice(Device):
     """A mapping from label to process, and the empty device's process or None."""
 
-    processes: Any
+    processes: Mapping[Hypothesis, np.ndarray]
     empty: Any
     _priors: Any = None
-    decoys: Any = field(default=(), kw_only=True)
-    _paths: Any = field(default=None, kw_only=True)
+    decoys: tuple[Hypothesis, ...] = field(default=(), kw_only=True)
+    _paths: int | None = field(default=None, kw_only=True)
     """The number of paths, if the labels are a list of patterns."""
 
     def __post_init__(self) -> None:
@@ -50,7 +51,7 @@ class LabelledDevice(Device):
     __hash__ = Device.__hash__
 
     @abstractmethod
-    def _checked(self, label: Hypothesis, value: Any) -> np.ndarray: ...
+    def _checked(self, label: Hypothesis, value: object) -> np.ndarray: ...
 
     @abstractmethod
     def _dimensions(self) -> tuple[int, int]:

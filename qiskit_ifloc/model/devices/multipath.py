@@ -15,6 +15,7 @@ from qiskit_ifloc.model.hypotheses import (
     EMPTY,
     MAX_LISTED,
     Hypothesis,
+    HypothesisLike,
     canonical,
     checked_names,
 )
@@ -35,9 +36,9 @@ class PathDevice(Device, kind="multipath"):
     paths: int
     absorbers: int = field()
     reference_rail: bool = field()
-    transmissivity: Any
-    absorber_amplitude: Any
-    phase: Any
+    transmissivity: np.ndarray
+    absorber_amplitude: np.ndarray
+    phase: np.ndarray
     rail_transmissivity: float
     rail_phase: float
     path_names: tuple[str, ...] | None = field(compare=False)
@@ -134,7 +135,7 @@ class PathDevice(Device, kind="multipath"):
             )
         return np.diag(self.absorption(hypothesis) * self.propagation)[np.newaxis]
 
-    def resolve(self, hypothesis: Any) -> tuple[int, ...]:
+    def resolve(self, hypothesis: HypothesisLike) -> tuple[int, ...]:
         occupied = canonical(hypothesis)
         if occupied == EMPTY:
             return ()
@@ -207,6 +208,6 @@ class PathDevice(Device, kind="multipath"):
         return Table(f"Device: {self._summary()}", header, rows, notes)
 
 
-def _complex_text(value: Any) -> str:
-    value = complex(value)
+def _complex_text(amplitude: np.ndarray) -> str:
+    value = complex(amplitude)
     return f"{value:.6g}" if value.imag else f"{value.real:.6g}"

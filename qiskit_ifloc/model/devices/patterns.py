@@ -14,7 +14,7 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Table, counted, first_shown, number
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.devices.multipath import PathDevice
-from qiskit_ifloc.model.hypotheses import EMPTY, MAX_LISTED, Hypothesis, canonical
+from qiskit_ifloc.model.hypotheses import EMPTY, MAX_LISTED, Hypothesis, HypothesisLike, canonical
 
 Pattern = tuple[int, ...]
 
@@ -25,9 +25,9 @@ _SHOWN = 16
 class PatternDevice(PathDevice, kind="patterns"):
     """See :meth:`Device.from_patterns`."""
 
-    patterns: Any = ()
-    decoys: Any = ()
-    names: Any = field(default=(), compare=False)
+    patterns: tuple[Pattern, ...] = ()
+    decoys: tuple[Pattern, ...] = ()
+    names: tuple[tuple[str, Pattern], ...] = field(default=(), compare=False)
     """Pairs of a name and its pattern."""
 
     def __post_init__(self) -> None:
@@ -72,14 +72,14 @@ class PatternDevice(PathDevice, kind="patterns"):
         return False
 
     @cached_property
-    def _known(self) -> dict[Any, Any]:
+    def _known(self) -> dict[Hypothesis, Any]:
         return {**{case: case for case in self._cases()}, **dict(self.names)}
 
     @cached_property
     def _labels(self) -> dict[Hypothesis, str]:
         return {pattern: name for name, pattern in self.names}
 
-    def resolve(self, hypothesis: Any) -> tuple[int, ...]:
+    def resolve(self, hypothesis: HypothesisLike) -> tuple[int, ...]:
         label = canonical(hypothesis)
         found = self._known.get((label,) if isinstance(label, int) else label)
         if found is None:
@@ -120,7 +120,7 @@ def optics_of(device: Device, priors_are_kept: bool = False) -> dict[str, Any]:
 
 
 def _listed(
-    argument: str, given: Any, paths: int
+    argument: str, given: object, paths: int
 ) -> tuple[tuple[Pattern, ...], list[tuple[str, Pattern]]]:
     """Return the patterns of a list or a mapping, and any names."""
     if isinstance(given, str) or not isinstance(given, Iterable):
@@ -165,7 +165,7 @@ def _pixels(value: Any, rows: list[Any], paths: int) -> Pattern:
     return tuple(np.flatnonzero(image).tolist())
 
 
-def _check_distinct(noun: str, values: Iterable[Any]) -> None:
+def _check_distinct(noun: str, values: Iterable[object]) -> None:
     for value, count in Counter(values).most_common(1):
         if count > 1:
             raise ValueError(

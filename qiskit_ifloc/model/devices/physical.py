@@ -1,14 +1,12 @@
 """How far measured processes are from physical ones, and the nearby ones that are."""
 
-from typing import Any
-
 import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc._linalg import root
 
 
-def kraus_set(name: str, value: Any) -> np.ndarray:
+def kraus_set(name: str, value: object) -> np.ndarray:
     """Check one matrix or a list of them; return the shape (count, outputs, inputs)."""
     operators = _checks.array(name, value, 2, 3)
     return operators.reshape(-1, *operators.shape[-2:])

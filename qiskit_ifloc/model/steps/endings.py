@@ -25,7 +25,12 @@ class Encounter(Step):
 
 @dataclass(frozen=True, eq=False)
 class Attenuate(Step):
-    """Pass only the intensity ``transmissivity`` in some modes. The rest counts as lost."""
+    """Pass only the intensity ``transmissivity`` in some modes. The rest counts as lost.
+
+    Args:
+        modes: The modes behind the filter.
+        transmissivity: The intensity that it passes.
+    """
 
     modes: Sequence[int]
     transmissivity: float
@@ -47,6 +52,9 @@ class Bypass(Step):
 
     It still passes through all other steps, so that it can be read out at the end. The switch
     keeps a record: what it routes no longer interferes with what it does not.
+
+    Args:
+        modes: The modes whose light is routed around.
     """
 
     modes: Sequence[int]
@@ -102,6 +110,9 @@ class Measure(Step):
     Args:
         reports: The hypothesis that each vector reports, or None. A report may repeat.
         vectors: One unnormalized vector per row.
+
+    Raises:
+        ValueError: If the effects add up to more than the identity.
     """
 
     reports: Sequence[Hypothesis | None]
@@ -124,7 +135,14 @@ class Measure(Step):
 
     @staticmethod
     def from_effects(effects: Mapping[Any, ArrayLike]) -> "Measure":
-        """Build the step from a positive semidefinite matrix for each report."""
+        """Build the step from a positive semidefinite matrix for each report.
+
+        Args:
+            effects: A mapping from each report to its matrix.
+
+        Raises:
+            ValueError: If a matrix is not positive, or they add up to more than the identity.
+        """
         if not isinstance(effects, Mapping) or not effects:
             raise ValueError("Give a mapping from each report to its effect, a matrix.")
         factors = {report: _factor(report, effect) for report, effect in effects.items()}
@@ -160,7 +178,7 @@ class Measure(Step):
         return f"measure, with {len(set(self.reports) - {None})} possible reports"
 
 
-def _mode_list(modes: Any) -> tuple[int, ...]:
+def _mode_list(modes: Iterable[int] | int) -> tuple[int, ...]:
     listed = list(modes) if isinstance(modes, Iterable) else [modes]
     if not listed:
         raise ValueError("Give the step at least one mode to act on.")
@@ -173,12 +191,12 @@ def _mode_text(modes: Sequence[int]) -> str:
     return f"{plural('mode', len(modes))} {', '.join(map(str, modes))}"
 
 
-def _report(label: Any) -> Hypothesis | None:
+def _report(label: object) -> Hypothesis | None:
     """Reporting the empty device names no location, so it is the same as no report."""
     return None if label is None or (name := canonical(label)) == EMPTY else name
 
 
-def _factor(report: Any, value: ArrayLike) -> np.ndarray:
+def _factor(report: object, value: ArrayLike) -> np.ndarray:
     """Return rows v with Σ|v⟩⟨v| equal to the effect; at least one, so the report is kept."""
     name = f"The effect of {report!r}"
     effect = _checks.array(name, value, 2)

@@ -74,7 +74,12 @@ class Rotation(Optic):
 
 @dataclass(frozen=True, eq=False)
 class PhaseShift(Optic):
-    r"""Multiply one mode by :math:`e^{i\,\mathrm{angle}}`."""
+    r"""Multiply one mode by :math:`e^{i\,\mathrm{angle}}`.
+
+    Args:
+        mode: The mode behind the plate.
+        angle: The phase, in radians.
+    """
 
     mode: int
     angle: float
@@ -102,6 +107,9 @@ class Isometry(Optic):
     Args:
         matrix: V, with rows and columns indexed as mode · memory + level.
         modes: The number of modes that leave it, if not the number that enter.
+
+    Raises:
+        ValueError: If the columns are not orthonormal, to single precision.
     """
 
     matrix: Any

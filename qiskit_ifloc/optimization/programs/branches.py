@@ -98,11 +98,7 @@ def _truncated(operators: np.ndarray, threshold: float) -> tuple[np.ndarray, flo
 
 
 def branch_program(
-    device: Device,
-    entries: Entries,
-    uses: int,
-    goal: Goal,
-    spans: Sequence[Span] | None = None,
+    device: Device, entries: Entries, uses: int, goal: Goal, spans: Sequence[Span] | None = None
 ) -> Branches:
     """Build the program, in new spans or in given ones, which are then checked."""
     held = [np.ones((1, 1)) for _ in entries.columns]

@@ -110,11 +110,7 @@ def _alternates(device: Device) -> bool:
 
 
 def branch_formulation(
-    device: Device,
-    entries: Entries,
-    uses: int,
-    goal: Goal,
-    spans: Sequence[Span] | None = None,
+    device: Device, entries: Entries, uses: int, goal: Goal, spans: Sequence[Span] | None = None
 ) -> Formulation:
     """Build the branch program, whatever its size."""
     built = branch_program(device, entries, uses, goal, spans)
@@ -192,7 +188,4 @@ def _slots_with_absorption(
     (first,), *_ = stages
     stages = [[first._replace(absorption=np.eye(first.size))], *stages[1:]]
     (last,) = stages[-1]
-    return [
-        *stages[:-1],
-        [last._replace(absorption=last.absorbing - pulled(last.outputs, [left]))],
-    ]
+    return [*stages[:-1], [last._replace(absorption=last.absorbing - pulled(last.outputs, [left]))]]

@@ -35,7 +35,7 @@ class Attained(NamedTuple):
     score: float
     success: float
     false_report: float
-    absorbed: float
+    absorbed: float | None
     strategy: Strategy | None = None
     factors: Sequence[Sequence[np.ndarray]] = ()
     angles: Angles | None = None

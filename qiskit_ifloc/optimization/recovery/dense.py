@@ -21,11 +21,7 @@ from qiskit_ifloc.model import (
 from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Solution, real_if_possible
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.rank import reduced, trimmed
-from qiskit_ifloc.optimization.solving.feasibility import (
-    false_report_filter,
-    leftovers,
-    procrustes,
-)
+from qiskit_ifloc.optimization.solving.feasibility import false_report_filter, leftovers, procrustes
 
 _CUTS = (1e-5, 1e-8, 1e-11)
 """Weights, relative to the largest, below which a direction is taken for the solver's rounding."""

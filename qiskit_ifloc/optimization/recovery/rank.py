@@ -111,10 +111,7 @@ def _effects(chain: Chain, stages: Stages) -> np.ndarray:
     for use, (cones, factors) in enumerate(zip(chain.uses, stages, strict=False)):
         for cone, factor in zip(cones, factors, strict=True):
             add(factor, ends(use, 1, cone.inputs) + ends(use + 1, -1, cone.outputs))
-            basis, seen = (
-                hermitian_basis(len(factor), chain.is_complex),
-                factor @ cone.absorbing,
-            )
+            basis, seen = hermitian_basis(len(factor), chain.is_complex), factor @ cone.absorbing
             columns[-1][:, -1] = np.einsum("bij,jk,ik->b", basis, seen, factor.conj()).real
     for (inputs, target), factor in zip(chain.targets, stages[-1], strict=False):
         rates = [(last + 1, 1, column[:, np.newaxis]) for column in target.T]

@@ -70,12 +70,7 @@ class Attempt(NamedTuple):
 
 
 def bracket(
-    chain: Chain,
-    norms: list[Nodes],
-    value: float,
-    solve: Solve,
-    plan: list[Try],
-    tolerance: float,
+    chain: Chain, norms: list[Nodes], value: float, solve: Solve, plan: list[Try], tolerance: float
 ) -> tuple[Attempt, Attempt, list[str]]:
     """Follow a plan until the bracket is narrow enough.
 

@@ -71,7 +71,7 @@ class _Tester:
             return matrix
         return cp.bmat([[cp.real(matrix), -cp.imag(matrix)], [cp.imag(matrix), cp.real(matrix)]])
 
-    def _traced(self, pairs: Iterable[tuple[Any, np.ndarray]]) -> cp.Expression:
+    def _traced(self, pairs: Iterable[tuple[cp.Expression, np.ndarray]]) -> cp.Expression:
         total = cp.sum([cp.sum(cp.multiply(variable, matrix.T)) for variable, matrix in pairs])
         return cp.real(total) if self._chain.is_complex else total
 

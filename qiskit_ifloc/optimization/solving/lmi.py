@@ -106,10 +106,7 @@ def _inequalities(chain: Chain, layout: _Variables) -> list[_Inequality]:
             terms = layout.terms(use, cone.inputs, 1) + layout.terms(use + 1, cone.outputs, -1)
             if chain.goal.budget is not None:
                 terms.append(
-                    (
-                        cone.absorbing[np.newaxis] / chain.absorption_unit,
-                        layout.absorbed_price,
-                    )
+                    (cone.absorbing[np.newaxis] / chain.absorption_unit, layout.absorbed_price)
                 )
             found.append(layout.inequality(terms, chain.goal.absorption_cost * cone.absorbing))
     for inputs, target, empty in chain.reports:

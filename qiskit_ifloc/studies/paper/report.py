@@ -67,7 +67,14 @@ class Reproduction(Displayed):
 
 
 def reproduce(folder: Path) -> Reproduction:
-    """Write a CSV file for each table and figure, the images, and ``index.html`` with them all."""
+    """Write a CSV file for each table and figure, the images, and ``index.html`` with them all.
+
+    Args:
+        folder: Where to write. It is created if it is missing.
+
+    Returns:
+        The comparison with the printed values; see its ``agrees``.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     if (
         start := head(check_writable(folder / "index.html"))

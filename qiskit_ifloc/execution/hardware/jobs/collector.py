@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from qiskit.primitives import BackendSamplerV2
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2, PrimitiveResult
 from qiskit.providers import BackendV2
 
 from qiskit_ifloc._disk import FilePath
@@ -15,6 +16,7 @@ from qiskit_ifloc.execution.hardware.fakes import SimulatedChip, is_simulated
 from qiskit_ifloc.execution.hardware.jobs.job import Job, JobError
 from qiskit_ifloc.execution.hardware.jobs.job_file import write_job
 from qiskit_ifloc.execution.results.experiment import circuit_seeds
+from qiskit_ifloc.execution.simulation.engine import Counts
 
 
 class Collector(ABC):
@@ -33,7 +35,7 @@ class Collector(ABC):
     def _update(self, index: int, **changes: Any) -> None:
         self.record(self._job._with_part(index, **changes))
 
-    def _circuits(self, index: int) -> list[Any]:
+    def _circuits(self, index: int) -> list[QuantumCircuit]:
         share = self._job._parts[index].share
         return list(self._job._circuits[share.first : share.stop])
 
@@ -66,7 +68,7 @@ class Collector(ABC):
         return " ".join(sentences)
 
 
-def counts_in(result: Any) -> list[dict[str, int]]:
+def counts_in(result: PrimitiveResult) -> list[Counts]:
     """Return the counts of each circuit in a sampler's result."""
     return [dict(each.join_data().get_counts()) for each in result]
 
@@ -82,13 +84,10 @@ class Local(Collector):
         job, backend = self._job, self._backend
         seeds = circuit_seeds(job._seed, len(job._parts))
         with progress(f"Running on {backend.name}", enabled=show_progress) as meter:
-            sample: Callable[..., Any] = self._sample_elsewhere
+            sample: Callable[..., list[Counts]] = self._sample_elsewhere
             if is_simulated(backend):
                 chip = SimulatedChip(
-                    backend,
-                    targets.gaps_filled(backend.target),
-                    job._circuits[0],
-                    job._options,
+                    backend, targets.gaps_filled(backend.target), job._circuits[0], job._options
                 )
                 shares = [job._parts[index].share for index in waiting]
                 each = chip.seconds(shares[0].shots)
@@ -104,11 +103,10 @@ class Local(Collector):
                 else:
                     self._update(index, counts=tuple(counts))
 
-    def _sample_elsewhere(self, circuits: list[Any], shots: int, seed: int) -> list[dict[str, int]]:
-        seeded = (
-            {"seed_simulator": seed % 2**31}
-            if hasattr(self._backend.options, "seed_simulator")
-            else {}
-        )
+    def _sample_elsewhere(
+        self, circuits: list[QuantumCircuit], shots: int, seed: int
+    ) -> list[Counts]:
+        takes_seed = hasattr(self._backend.options, "seed_simulator")
+        seeded = {"seed_simulator": seed % 2**31} if takes_seed else {}
         sampler = BackendSamplerV2(backend=self._backend, options=seeded)
         return counts_in(sampler.run(circuits, shots=shots).result())

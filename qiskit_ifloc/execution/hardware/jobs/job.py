@@ -79,10 +79,8 @@ class Job(Value, Displayed):
     def _result(self) -> Result | None:
         if self._settings or (counts := self._counts()) is None:
             return None
-        finished, count = (
-            sum(part.counts is not None for part in self._parts),
-            len(self._hypotheses),
-        )
+        finished = sum(part.counts is not None for part in self._parts)
+        count = len(self._hypotheses)
         partial = (
             (f"Only {finished} of {len(self._parts)} jobs finished.",) if not self.done else ()
         )

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qiskit.providers import BackendV2
 
@@ -17,6 +17,9 @@ from qiskit_ifloc.execution.hardware.jobs.collector import Collector, counts_in
 from qiskit_ifloc.execution.hardware.jobs.job import Job
 from qiskit_ifloc.execution.hardware.service import ServiceError, Unreachable
 
+if TYPE_CHECKING:
+    from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeJobV2
+
 _POLLS = (0.5, 1, 2, 5)
 """The seconds between looks at a queued job; the last repeats."""
 
@@ -27,11 +30,15 @@ class Remote(Collector):
     """For IBM's service. Only submitting needs the device, which may since have been retired."""
 
     def __init__(
-        self, job: Job, path: FilePath | None, account: Any, backend: BackendV2 | None
+        self,
+        job: Job,
+        path: FilePath | None,
+        account: "QiskitRuntimeService",
+        backend: BackendV2 | None,
     ) -> None:
         super().__init__(job, path)
         self._account, self._given = account, backend
-        self._handles: dict[int, Any] = {}
+        self._handles: dict[int, RuntimeJobV2] = {}
 
     @cached_property
     def _backend(self) -> BackendV2:
@@ -64,7 +71,7 @@ class Remote(Collector):
         except ServiceError as error:
             self._unreached[index] = str(error)
 
-    def _ask(self, request: Callable[[], Any]) -> Any:
+    def _ask(self, request: Callable[[], service.T]) -> service.T:
         """Once patience has run out for one part, the others get a single try."""
         return service.with_retries(request, retry=not self._unreached)
 
@@ -80,7 +87,7 @@ class Remote(Collector):
             return
         self._has_ended(index)
 
-    def _hold(self, index: int, handle: Any) -> None:
+    def _hold(self, index: int, handle: "RuntimeJobV2") -> None:
         self._handles[index] = handle
         self._failures.pop(index, None)
         self._update(index, job_id=handle.job_id())

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Collection
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import rustworkx
@@ -64,7 +63,7 @@ class Chip:
     def _weights(self, circuit: QuantumCircuit) -> dict[tuple[str, tuple[int, ...]], float]:
         """Return how often each instruction's error counts."""
         placed = ((op.name, qubits) for op, qubits in targets.operations(circuit))
-        weights: dict[Any, float] = dict(Counter(key for key in placed if key[0] != "if_else"))
+        weights: dict[tuple, float] = dict(Counter(key for key in placed if key[0] != "if_else"))
         for item in circuit.data if self._reporting is not None else ():
             is_read = item.name in targets.MEASURES
             if is_read and circuit.find_bit(*item.clbits).index not in (self._reporting or ()):

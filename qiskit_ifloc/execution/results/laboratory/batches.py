@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, pdtrc, xlogy
@@ -51,7 +50,7 @@ class Batches(Value):
         trials = self.table.sum(axis=1)
         terms = xlogy(self.table, self.table / trials[:, np.newaxis]) - gammaln(self.table + 1)
         chances = np.exp(gammaln(trials + 1) + terms.sum(axis=1))
-        first: dict[Any, int] = {}
+        first: dict[tuple[Hypothesis, bytes], int] = {}
         earlier, repeats, expected = Counter[Hypothesis](), [], 0.0
         # Rows of a few clicks repeat all the time, and would hide a copy among the others.
         for row in np.flatnonzero(chances < 0.05).tolist():
@@ -63,7 +62,7 @@ class Batches(Value):
         return repeats if repeats and pdtrc(len(repeats) - 1, expected) < 1e-4 else []
 
 
-def column_name(outcome: Any, device: Device) -> str:
+def column_name(outcome: Hypothesis | Outcome | None, device: Device) -> str:
     """Return the heading under which a sheet counts a report, or an end without one."""
     if outcome is None or isinstance(outcome, Outcome):
         return (outcome or Outcome.BRIGHT).value

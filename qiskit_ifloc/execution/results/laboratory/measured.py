@@ -175,8 +175,8 @@ class Measured(Result):
         reasons = {
             f"No batch has the absorber {hypotheses}. So the rates, analytic ones too, are for the "
             "other hypotheses alone, and there is no verdict.": hypotheses,
-            f"No batch is for the case {negatives}. So the false reports are not known, and there is "
-            "no verdict.": negatives,
+            f"No batch is for the case {negatives}. So the false reports are not known, and there "
+            "is no verdict.": negatives,
             "Absorptions were not counted. So absorbed, lost and the efficiencies are left out.": (
                 Outcome.ABSORBED.value in self._unwatched
             ),
