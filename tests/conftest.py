@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -8,7 +9,7 @@ os.environ.setdefault("MPLBACKEND", "agg")
 # Importing Perceval would make a folder in the user's home.
 os.environ.setdefault("PCVL_PERSISTENT_PATH", tempfile.gettempdir())
 
-from hypothesis import HealthCheck, settings  # noqa: E402
+from hypothesis import HealthCheck, Phase, settings  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -18,4 +19,14 @@ settings.register_profile(
     max_examples=25,
     suppress_health_check=[HealthCheck.too_slow],
 )
-settings.load_profile("seeded")
+# Shrinking a failure can take minutes, so it waits for --hypothesis-profile=seeded.
+settings.register_profile(
+    "unshrunk", settings.get_profile("seeded"), phases=[Phase.explicit, Phase.generate]
+)
+settings.load_profile("unshrunk")
+
+
+def pytest_collection_finish():
+    """The libraries hold millions of objects, which every collection of garbage would visit."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)

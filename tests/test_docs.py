@@ -32,6 +32,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
         assert [capsys.readouterr().out] == blocks(page, "text")
 
 
+def test_the_version_is_the_same_everywhere():
+    stated = re.search(r'^version = "(.*)"', (ROOT / "pyproject.toml").read_text(), re.M)[1]
+    assert f"\nversion: {stated}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def test_the_architecture_page_names_every_folder_and_none_is_crowded():
     package = ROOT / "qiskit_ifloc"
     folders = [each.parent for each in package.glob("*/**/__init__.py")]

@@ -192,7 +192,7 @@ def _caveats(result: Result, spared: float) -> list[str]:
     notes = []
     if math.isnan(result.bright.value):
         notes.append("Without bright counts, it cannot be checked that the absorbers absorbed.")
-    if spared:
+    if round(spared, 6):
         notes.append(
             f"The absorbers spared {spared:.6f} more of the photons than they should. That much of "
             "the success is not counted."

@@ -16,7 +16,9 @@ def test_everything_that_was_released_is_still_there():
 
 
 def test_the_guard_notices_a_removed_name(monkeypatch):
-    monkeypatch.setattr(ifl.protocols, "__all__", ifl.protocols.__all__[2:])
+    monkeypatch.setattr(
+        ifl.protocols, "__all__", ifl.protocols.__all__[:1] + ifl.protocols.__all__[2:]
+    )
     monkeypatch.delattr(ifl.optimization.Optimum, "gap")
     assert breaks(RELEASED, listing()) == [
         "qiskit_ifloc.optimization.Optimum.gap is gone",

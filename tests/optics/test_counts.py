@@ -209,3 +209,9 @@ def test_the_command(analyze, capsys):
     assert "per heralded photon" in capsys.readouterr().out
     assert main(line.split()) == 2
     assert '--column "HEADING=trials"' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("row", ["100,100,900,0", "100,100,0,900"])
+def test_bright_and_absorbed_counts_must_fit_into_the_trials_too(row, analyze):
+    with pytest.raises(ValueError, match="1,100 clicks in 1,000 trials"):
+        analyze(f"{HEADER}\n0,1000,{row}")

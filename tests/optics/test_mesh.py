@@ -213,6 +213,8 @@ def test_the_command_and_its_settings(tmp_path, monkeypatch, capsys):
     for row in csv.DictReader((tmp_path / "mesh.csv").read_text().splitlines()):
         mode, angle = int(row["mode"]), float(row["angle (rad)"] or 0)
         if row["element"] == "splitter":
+            crossed = ifl.model.Rotation(0, 1, angle)._apply(np.eye(2))[1, 0] ** 2
+            assert float(row["share"]) == pytest.approx(crossed)
             light = ifl.model.Rotation(mode, int(row["second mode"]), angle)._apply(light)
         else:
             passed = {"path 0": 0.9**0.5, "path 1": 0.9**0.5, "path 2": 0}.get(row["meaning"], 1)

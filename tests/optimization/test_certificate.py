@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qiskit_ifloc as ifl
-from qiskit_ifloc import Device
+from qiskit_ifloc import Device, model
 from qiskit_ifloc.optimization import optimizer
 from qiskit_ifloc.optimization.solving import bracketing, certificate
 from qiskit_ifloc.optimization.solving.duality import upper_bound
@@ -64,10 +64,27 @@ def test_rechecking_refuses_a_bound_below_the_strategy(device, monkeypatch):
 
 
 def test_rechecking_holds_the_strategy_to_its_false_reports():
-    best = ifl.optimize(ALIKE, 2, 0.02)
-    # A certificate that is good for any limit leaves only the false reports to object to.
-    loose = replace(best, upper=1.0)
-    assert loose.recheck() and not replace(loose, epsilon=0.02 - 1e-10).recheck()
+    guess = ifl.Strategy(3, [model.Rotation(0, 2, 0.3), model.Encounter(), model.Detect({2: (0,)})])
+    exact = ifl.evaluate(guess, ALIKE)
+    claim = {"_strategy": guess, "lower": exact.success, "_absorbed": exact.absorbed}
+    assert replace(ifl.optimize(ALIKE, 1, exact.false_report), **claim).recheck()
+    assert not replace(ifl.optimize(ALIKE, 1, exact.false_report - 1e-9), **claim).recheck()
+
+
+def test_rechecking_holds_the_strategy_to_its_uses_and_its_absorptions():
+    best, longer = ifl.optimize(UNEQUAL, 2), ifl.protocols.zeno_bomb(UNEQUAL, 3)
+    exact = ifl.evaluate(longer, UNEQUAL)
+    claim = {"_strategy": longer, "lower": exact.success, "_absorbed": exact.absorbed}
+    assert exact.success < best.upper and not replace(best, **claim).recheck()
+    assert not replace(best, _absorbed=best.absorbed - 1e-6).recheck()
+
+
+def test_the_limit_on_false_reports_binds_their_sum_over_the_decoys():
+    device = Device.from_patterns(
+        2, [(0, 1)], decoys=[(0,), (1,)], transmissivity=0.5, absorber_amplitude=0.9
+    )
+    best = ifl.optimize(device, 1, 0.6)
+    assert best.false_report == pytest.approx(0.6) and best.gap < 1e-7
 
 
 def test_truncated_terms_count_in_every_use():
@@ -80,4 +97,6 @@ def test_truncated_terms_count_in_every_use():
     with pytest.warns(UserWarning):
         rough = ifl.optimize(device, uses, truncate=2 * faint)
     assert rough.upper == pytest.approx(uses * faint, rel=1e-4)
+    assert rough.recheck()
+    assert rough._certificate.bound(device, uses, rough._goal) >= uses * faint
     assert rough.upper >= ifl.optimize(device, 2).lower > 1.9 * faint

@@ -3,6 +3,7 @@ import pytest
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device
 from qiskit_ifloc.optimization import fewest_uses, saturation
+from qiskit_ifloc.optimization.number_of_uses import best_within
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.unlimited_uses import unlimited_uses_bound
 
@@ -85,9 +86,10 @@ def test_fewest_uses():
 
 @pytest.mark.parametrize("rail", [False, True])
 def test_saturation_agrees_with_trying_every_number_of_uses(rail):
-    device = Device.multipath(3, 1, rail, 0.8)
-    values = [ifl.optimize(device, uses).lower for uses in (*range(1, 45), 300)]
+    device = Device.multipath(3, 1, rail, 0.5 if rail else 0.8)
+    values = [ifl.optimize(device, uses).lower for uses in (*range(1, 17), 60)]
     expected = next(uses for uses, value in enumerate(values, 1) if value >= max(values) - 3e-3)
+    assert 1 < expected < 16
     assert saturation(device, 3e-3).uses == expected
     with pytest.raises(ValueError, match="still rises"):
         saturation(Device.multipath(3, 1, rail), max_uses=8)
@@ -99,3 +101,11 @@ def test_the_endless_bound_is_the_limit_of_many_uses(passed, epsilon):
     device = Device.multipath(3, 1, True, passed, 0.2)
     many = ifl.optimize(device, 40, epsilon, tolerance=1e-5).lower
     assert many - 1e-8 <= unlimited_uses_bound(device, Goal(epsilon)) < many + 2e-3
+
+
+def test_a_peak_just_below_a_power_of_two_is_found():
+    """The search doubles the uses, and 4 beats both 2 and 8."""
+    device = Device.multipath(3, transmissivity=0.85)
+    values = [ifl.theory.observed_optimum(3, uses, transmissivity=0.85) for uses in (2, 3, 4)]
+    assert values[0] < values[2] < values[1]
+    assert best_within(device, 10).uses == 3

@@ -117,3 +117,58 @@ def test_what_has_no_background_is_refused():
         advantage(ifl.run(ifl.optimize(device, 1).strategy, device, shots=10))
     with pytest.raises(ValueError, match="result of a run"):
         advantage(device)
+
+
+def counted(tmp_path, rows, strategy=None):
+    """The result of a sheet whose rows are report 0, report 1, bright and absorbed."""
+    lines = [
+        ",".join(map(str, (case, sum(row), *row)))
+        for case, row in zip((0, 1, "empty"), rows, strict=True)
+    ]
+    sheet = tmp_path / "counts.csv"
+    sheet.write_text("\n".join(["absorber,trials,report 0,report 1,bright,absorbed", *lines]))
+    return ifl.optics.analyze(strategy or protocols.multiport(BARE), BARE, sheet)
+
+
+@pytest.mark.parametrize("kept", [1, 0.8])
+def test_photons_that_an_absorber_spared_do_not_count(kept, tmp_path):
+    """All of a gain of 0.02 comes from photons that should have been absorbed."""
+    shots = 10**6
+
+    def found(spared):
+        shares = np.array([1 / 8 + spared, 1 / 8, 1 / 4]) * kept
+        row = [*(shares * shots).round().astype(int), round(shots * (1 - shares.sum()))]
+        empty = [0, 0, round(kept * shots), round((1 - kept) * shots)]
+        return advantage(counted(tmp_path, [row, [row[1], row[0], *row[2:]], empty]))
+
+    honest, leaky = found(0), found(0.02)
+    assert f"spared {0.02 * kept:.6f} more" in str(leaky) and "spared" not in str(honest)
+    assert not leaky["no_rail"].beaten
+    assert leaky["no_rail"].standard_errors == pytest.approx(
+        honest["no_rail"].standard_errors, rel=0.1, abs=0.1
+    )
+
+
+def test_with_no_background_the_tangent_is_led_back_to_zero(tmp_path):
+    shots = 8000
+    rows = [[1000, 1000, 2000, 4000]] * 2 + [[0, 0, shots, 0]]
+    found = advantage(counted(tmp_path, rows))["no_rail"]
+    tail = math.erfc(5 / math.sqrt(2)) / 2
+    above = 1 - tail ** (1 / shots)  # Clopper and Pearson, for no event
+    low, height, high = (ifl.optimize(BARE, 1, above / 2 * f).upper for f in (0.99, 1, 1.01))
+    slope = (high - low) / (0.01 * above)
+    error = math.hypot(5 * math.sqrt(7 / 64 / 2 / shots), slope * above)
+    expected = 5 * (1 / 8 - (height - slope * above / 2)) / error
+    assert found.standard_errors == pytest.approx(expected, rel=0.03)
+
+
+def test_a_rival_without_a_rail_may_take_fewer_uses():
+    lossy = Device.multipath(2, transmissivity=0.3)
+    result = ifl.run(ifl.optimize(lossy, 3).strategy, lossy, shots=100, seed=1)
+    assert advantage(result)["fewer_uses"].ceiling == pytest.approx(0.3 / 8)
+
+
+def test_a_rival_that_may_stop_early_waits_on_a_lossless_rail():
+    lossy = Device.multipath(2, 1, True, rail_transmissivity=0.5)
+    result = ifl.run(protocols.recycling(lossy, 2), lossy, shots=100, seed=1)
+    assert advantage(result)["fewer_uses"].ceiling == pytest.approx(27 / 128)

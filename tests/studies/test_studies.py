@@ -209,3 +209,15 @@ def test_noise_without_shots_gives_the_exact_noisy_values(kind):
 def test_an_epsilon_that_no_protocol_takes_is_pointed_out():
     with pytest.warns(UserWarning, match="has no effect"):
         ifl.studies.sweep("multiport", ifl.Device.multipath(2), "epsilon", [0.1], shots=0)
+
+
+def test_a_checkpoint_is_not_taken_for_another_noise(tmp_path):
+    def success(loss):
+        options = {
+            "shots": 0,
+            "noise_model": ifl.noise.propagation_loss(loss),
+            "checkpoint": tmp_path,
+        }
+        return sweep("multiport", RAIL, "uses", [1], **options).points[0].noisy
+
+    assert [success(0.1), success(0.2)] == pytest.approx([0.9 / 8, 0.8 / 8])

@@ -3,6 +3,7 @@ import functools
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.providers import QubitProperties
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -14,7 +15,7 @@ from qiskit_aer.noise import NoiseModel
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, protocols
 from qiskit_ifloc.execution import HardwareOptions, dry_run, fetch
-from qiskit_ifloc.execution.hardware import mitigation, targets
+from qiskit_ifloc.execution.hardware import mitigation, targets, timing
 from qiskit_ifloc.execution.hardware.fakes import SimulatedChip
 from qiskit_ifloc.model.outcomes import Columns
 from tests.support import fake
@@ -212,3 +213,33 @@ def test_a_failed_mitigation_leaves_the_raw_result():
         result = ifl.run(SIMPLE, PAIR, backend, seed=1, hardware=HardwareOptions(mitigate=True))
     assert (result.shots, result.success.mitigated) == (10_000, None)
     assert "only raw rates" in str(result)
+
+
+def test_decoupling_keeps_the_length_of_a_wait_and_echoes_a_steady_phase():
+    target, circuit = fake("kingston").target, QuantumCircuit(2, 1)
+    circuit.x([0, 1])
+    circuit.barrier()
+    circuit.measure(0, 0)
+    circuit.barrier()
+    plain, pulsed = (
+        [e.seconds for e in timing.timeline(circuit, target, on) if getattr(e, "qubit", 0) == 1]
+        for on in (False, True)
+    )
+    first, middle, last = pulsed
+    assert sum(pulsed) + 2 * target["x"][1,].duration == pytest.approx(sum(plain), rel=1e-9)
+    assert first + last == pytest.approx(middle, rel=1e-9)
+
+
+def test_a_t2_that_cannot_be_is_held_to_twice_t1():
+    target = line(2).target
+    target.qubit_properties = [QubitProperties(1e-5, 5e-5)] * 2
+    assert targets.lifetimes(target, 0) == (1e-5, 2e-5)
+
+
+def test_mitigated_rates_are_pooled_too():
+    backend, options = line(3), HardwareOptions(mitigate=True)
+    first, second = (
+        ifl.run(SIMPLE, PAIR, backend, shots=400, seed=seed, hardware=options) for seed in (1, 2)
+    )
+    mean = (first.success.mitigated + second.success.mitigated) / 2
+    assert (first + second).success.mitigated == pytest.approx(mean) != first.success.mitigated

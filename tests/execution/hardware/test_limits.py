@@ -38,3 +38,11 @@ def test_twirling_rounds_the_shots_up(twirling, jobs):
 def test_a_job_ends_within_three_hours():
     shares = limits.split([conditioned(0)] * 5, 2_000_000, fake("miami"), False, 5)
     assert 7200 < shares[0].shots * 5 * 4e-3 < 10_800  # Miami waits 4 ms between shots
+
+
+def test_the_time_counts_each_job_each_delay_and_the_circuit_itself():
+    backend, circuit = fake("kingston"), QuantumCircuit(1, 1)
+    circuit.measure(0, 0)
+    each = backend.configuration().default_rep_delay + backend.target["measure"][0,].duration
+    seconds = limits.qpu_seconds([limits.Share(1000, 0, 3)] * 2, circuit, backend, False)
+    assert seconds == pytest.approx(2 * 2 + 6000 * each, rel=1e-12)

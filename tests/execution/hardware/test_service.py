@@ -17,7 +17,7 @@ from qiskit_ifloc.cli import main
 from qiskit_ifloc.execution import HardwareOptions, JobError, calibrate, dry_run, fetch
 from qiskit_ifloc.execution.hardware import limits, service
 from qiskit_ifloc.execution.hardware.backends import find_backend
-from qiskit_ifloc.execution.hardware.jobs import collecting, collector
+from qiskit_ifloc.execution.hardware.jobs import collector, remote, submission
 from tests.execution.hardware.cloud import INSTANCE, TOKEN, Cloud
 
 PAIR = Device.multipath(2)
@@ -62,7 +62,7 @@ def planned(cloud):
 
     def submit():
         cloud.jobs.clear(), cloud.requests.clear(), FILE.unlink(missing_ok=True)
-        return collecting.execute(plan, FILE, False)._result()
+        return submission.execute(plan, FILE, False)._result()
 
     return submit, plan._backend
 
@@ -264,3 +264,33 @@ def test_backends_that_cannot_be_had_get_a_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime.fake_provider", None)
     with pytest.raises(ValueError, match=r"ibm extra.*pip install"):
         find_backend("fake_kingston")
+
+
+def test_a_resubmission_whose_reply_is_lost_is_found_and_not_paid_again(cloud):
+    cloud.states["job0"] = {"status": "Cancelled"}
+    with pytest.raises(JobError):
+        run()
+    cloud.after = at("POST /jobs", DROPPED)
+    assert (fetch(FILE, retry=True).shots, len(cloud.jobs)) == (200, 3)
+
+
+def test_nothing_more_is_submitted_while_a_job_cannot_be_accounted_for(cloud):
+    cloud.after, cloud.before = at("POST /jobs", DROPPED), at("GET /jobs", DROPPED)
+    with pytest.raises(JobError, match="may still be running"):
+        run()
+    assert len(cloud.jobs) == 1
+
+
+def test_an_incomplete_result_is_not_kept(cloud, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(JobError, match="incomplete"):
+        patch.setattr(remote, "counts_in", lambda result: collector.counts_in(result)[1:])
+        run()
+    assert (fetch(FILE).shots, len(cloud.jobs)) == (200, 2)
+
+
+def test_a_job_is_not_fetched_from_another_backend(cloud):
+    cloud.before = at("/results", KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    with pytest.raises(ValueError, match="for ibm_manila, not fake_manila"):
+        fetch(FILE, "fake_manila")

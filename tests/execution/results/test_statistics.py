@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from qiskit_ifloc.execution.results.statistics import Draws, Strata
+from qiskit_ifloc.execution.results.rates import judge
+from qiskit_ifloc.execution.results.statistics import Draws, Strata, Total
 
 TRIALS = 1500
 
@@ -65,3 +66,21 @@ def test_drawn_hypotheses_widen_the_interval_enough(rates, most):
     draws = (rng.binomial(1000, rng.choice(rates, 64)) for _ in range(TRIALS))
     samples = (Draws(each, shots, shots, np.full(64, 1 / 64), extremes) for each in draws)
     assert 0.938 <= coverage(samples, rates.mean()) <= most
+
+
+def test_a_sum_of_rates_has_the_sum_of_their_variances_and_an_interval_around_it():
+    shots = np.full(3, 10_000)
+    total = Total(np.array([100, 200, 300]), shots, shots, np.ones(3))
+    deviation = np.sqrt(sum(p * (1 - p) for p in (0.01, 0.02, 0.03)) / 10_000)
+    assert total.moments() == pytest.approx((0.06, deviation**2), rel=1e-3)
+    assert total.interval() == pytest.approx(0.06 + 1.96 * deviation * np.array([-1, 1]), rel=0.01)
+
+
+@pytest.mark.parametrize(("hits", "passed"), [(5390, False), (5410, True)])
+def test_a_verdict_takes_five_standard_errors_of_both_rates(hits, passed):
+    success, background = strata([hits], 40_000, [1.0]), strata([10_000], 40_000, [1.0])
+    share = hits / 40_000
+    error = np.sqrt((share * (1 - share) + 3 / 64) / 40_000)
+    verdict = judge(success, background, 0.5)
+    assert verdict.standard_errors == pytest.approx((share - 1 / 8) / error, rel=1e-3)
+    assert verdict.passed == passed

@@ -4,6 +4,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, noise, protocols, theory
+from qiskit_ifloc.model.devices.kraus import as_kraus_device
 from tests.support import LAYERINGS, random_layered
 
 DEVICE = Device.multipath(3)
@@ -158,3 +159,35 @@ def test_every_noise_reaches_a_layered_strategy(kind, layers):
     result = ifl.run(strategy, device, noise_model=getattr(noise, kind)(0.1), seed=1)
     assert abs(result.success.noisy - result.success.expected) > 1e-5
     assert result.agrees
+
+
+@pytest.mark.parametrize(
+    ("kind", "parts", "whole"),
+    [
+        (noise.phase_drift, (0.3, 0.4), 0.5),
+        (noise.readout_error, (0.1, 0.2), 0.1 * 0.8 + 0.2 * 0.9),
+        (noise.mode_mismatch, (0.9, 0.8), 0.72),
+        (noise.propagation_loss, (0.1, 0.2), 0.28),
+    ],
+)
+def test_two_causes_of_one_kind_are_independent(kind, parts, whole):
+    both, one = (
+        ifl.run(MULTIPORT, DEVICE, None, e, 1) for e in (sum(map(kind, parts)), kind(whole))
+    )
+    assert both.success.noisy == pytest.approx(one.success.noisy, abs=1e-12)
+
+
+@pytest.mark.parametrize("as_matrices", [False, True])
+def test_loss_takes_its_share_of_every_mode(as_matrices):
+    device = Device.multipath(2, reference_rail=True)
+    strategy, device = protocols.two_use(device), as_kraus_device(device) if as_matrices else device
+    found = noisy(noise.propagation_loss(0.1), strategy, device)
+    assert found.success.noisy == pytest.approx(0.81 * 25 / 72, abs=1e-12)
+
+
+def test_a_leak_adds_to_an_absorber_that_already_passes_light():
+    device = Device.multipath(3, absorber_amplitude=0.5)
+    expected = theory.localization_probability(3, absorber_amplitude=0.6)
+    assert noisy(noise.finite_extinction(0.04), device=device).success.noisy == pytest.approx(
+        expected
+    )

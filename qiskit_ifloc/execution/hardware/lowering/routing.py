@@ -5,6 +5,7 @@ costs one CZ, a move onto an unused qubit two, and only any other swap three.
 """
 
 import heapq
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -97,36 +98,36 @@ def _advanced(
     heapq.heapify(queue)
     seen: set[Places] = set()
     found: dict[Places, Route] = {}
-    rank, limit = len(queue), None
-    while queue and (limit is None or queue[0][0] <= limit):
+    rank, limit = len(queue), math.inf
+    while queue and queue[0][0] <= limit:
         cost, _, places, earlier, swaps = heapq.heappop(queue)
         if places in seen:
             continue
         seen.add(places)
         options = list(_meetings(places, first, second, graph))
         for met in options:
-            limit = cost + _SLACK if limit is None else limit
+            limit = min(limit, cost + _SLACK)
             sites = met[first], met[second]
             for exchanges, after in ((False, met), (True, _swapped(met, sites))):
                 if after not in found or found[after].cost > cost + 1 + exchanges:
                     found[after] = Route(cost + 1 + exchanges, earlier, swaps, sites, exchanges)
         are_neighbours = options and _UNPLACED not in (places[first], places[second])
-        for pair in () if are_neighbours else _moves(places, graph):
-            rank += 1
-            price = 2 + (pair[1] in places)
-            heapq.heappush(
-                queue, (cost + price, rank, _swapped(places, pair), earlier, (*swaps, pair))
-            )
+        for pair in () if are_neighbours or cost + 2 > limit else _moves(places, graph):
+            rank, dearer = rank + 1, cost + (3 if pair[1] in places else 2)
+            if dearer <= limit and (moved := _swapped(places, pair)) not in seen:
+                heapq.heappush(queue, (dearer, rank, moved, earlier, (*swaps, pair)))
     return dict(sorted(found.items(), key=lambda each: each[1].cost)[:width])
 
 
 def _meetings(places: Places, first: int, second: int, graph: Graph) -> Iterator[Places]:
     """Yield the ways for two qubits to be neighbours. An unused one may be at any free site."""
-    free = [site for site in graph if site not in places]
-    here, there = ([places[n]] if places[n] != _UNPLACED else free for n in (first, second))
-    for pair in ((a, b) for a in here for b in there if b in graph[a]):
-        placed = dict(zip((first, second), pair, strict=True))
-        yield tuple(placed.get(qubit, site) for qubit, site in enumerate(places))
+    here, there = places[first], places[second]
+    for a in [here] if here != _UNPLACED else (site for site in graph if site not in places):
+        for b in graph[a]:
+            if b == there or (there == _UNPLACED and b not in places):
+                met = list(places)
+                met[first], met[second] = a, b
+                yield tuple(met)
 
 
 def _moves(places: Places, graph: Graph) -> Iterator[Pair]:
@@ -134,11 +135,8 @@ def _moves(places: Places, graph: Graph) -> Iterator[Pair]:
 
 
 def _swapped(places: Places, pair: Pair) -> Places:
-    moved = list(places)
-    for here, there in (pair, pair[::-1]):
-        if here in places:
-            moved[places.index(here)] = there
-    return tuple(moved)
+    a, b = pair
+    return tuple([b if site == a else a if site == b else site for site in places])
 
 
 def _replayed(circuit: QuantumCircuit, steps: list[Route], sites: list[int]) -> QuantumCircuit:
