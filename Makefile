@@ -4,10 +4,18 @@ BIN := $(VENV)/bin
 # toqito pins exact versions of NumPy and cvxpy, so the benchmarks get an environment of their own.
 BENCH := .venv-bench
 
-.PHONY: demo test lint docs bench
+# The tests of the numerics and the files, which need no chip, browser or notebook.
+QUICK := tests/model tests/theory tests/io tests/interface tests/optics/test_counts.py \
+	tests/optimization/programs tests/optimization/test_certificate.py tests/execution/results \
+	tests/circuits/instructions/test_instructions.py tests/test_examples.py
+
+.PHONY: demo check test lint docs bench
 
 demo: $(VENV)/.base
 	$(BIN)/ifloc run multiport --paths 4 --seed 1 --plot demo.png
+
+check: lint
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(QUICK)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
