@@ -17,9 +17,9 @@ if TYPE_CHECKING:
         theory,
     )
     from qiskit_ifloc.circuits import to_circuit
-    from qiskit_ifloc.execution import noise, run
+    from qiskit_ifloc.execution import run
     from qiskit_ifloc.io import load, save
-    from qiskit_ifloc.model import Device, Strategy, evaluate
+    from qiskit_ifloc.model import Device, Strategy, evaluate, noise
     from qiskit_ifloc.optimization import optimize
 
 __all__ = [
@@ -50,7 +50,7 @@ _HOMES = {
     "Strategy": "model",
     "evaluate": "model",
     "load": "io",
-    "noise": "execution",
+    "noise": "model",
     "optimize": "optimization",
     "run": "execution",
     "save": "io",

@@ -8,7 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_ifloc.execution.hardware.backends import find_backend
-from qiskit_ifloc.execution.noise import Noise, as_noise
+from qiskit_ifloc.model.noise import Noise, as_noise
 
 
 def where_to_run(

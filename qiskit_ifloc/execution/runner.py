@@ -11,11 +11,11 @@ from qiskit_ifloc.execution.calibration.calibrate import fit_job
 from qiskit_ifloc.execution.hardware.jobs.submission import check_job_file, collect, execute
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.hardware.plan import Plan, make_plan
-from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.results.experiment import MAX_HYPOTHESES, MAX_SHOTS, checked_seed
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.simulation.simulate import simulate
 from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.noise import Noise
 from qiskit_ifloc.model.strategy import check_fit
 
 if TYPE_CHECKING:

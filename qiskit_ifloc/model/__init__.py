@@ -1,8 +1,10 @@
 """Devices, strategies and their exact evaluation, in NumPy alone."""
 
+from qiskit_ifloc.model import noise as noise
 from qiskit_ifloc.model.angles import Angles
 from qiskit_ifloc.model.devices.base import Device
-from qiskit_ifloc.model.evaluator import Evaluation, evaluate
+from qiskit_ifloc.model.evaluation.evaluator import evaluate
+from qiskit_ifloc.model.evaluation.table import Evaluation
 from qiskit_ifloc.model.outcomes import Outcome
 from qiskit_ifloc.model.steps import (
     Attenuate,

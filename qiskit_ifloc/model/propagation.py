@@ -1,5 +1,6 @@
 """Follow the photon through a strategy, exactly, under one hypothesis."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,11 +9,16 @@ from qiskit_ifloc.model import steps as kinds
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns, Outcome
+from qiskit_ifloc.model.static_phases import Draws
 from qiskit_ifloc.model.steps import Step
 
 
 class Photon:
     """The state of a run, as an incoherent sum of unnormalized branches.
+
+    Args:
+        coherence: What each use leaves of the coherence between any two modes.
+        draws: Static phases to average over. Each draw has an equal group of exposed branches.
 
     Attributes:
         exposed: The branches that still meet the device, indexed (mode, memory, branch).
@@ -21,11 +27,20 @@ class Photon:
     """
 
     def __init__(
-        self, device: Device, hypothesis: Hypothesis, columns: Columns, modes: int
+        self,
+        device: Device,
+        hypothesis: Hypothesis,
+        columns: Columns,
+        modes: int,
+        coherence: float = 1.0,
+        draws: Draws | None = None,
     ) -> None:
         self.device, self.hypothesis, self.columns = device, hypothesis, columns
-        self.exposed = np.zeros((modes, 1, 1), dtype=complex)
-        self.exposed[0] = 1
+        self._coherence, self._draws = coherence, draws
+        weights = np.ones(1) if draws is None else draws.weights
+        self._groups, self._turns = len(weights), np.exp(1j * (draws.phases if draws else 0))
+        self.exposed = np.zeros((modes, 1, self._groups), dtype=complex)
+        self.exposed[0] = np.sqrt(weights)
         self.bypassed = self.exposed[:, :, :0]
         self.ended = np.zeros(len(columns))
 
@@ -48,7 +63,8 @@ class Photon:
             case kinds.LayeredEncounter():
                 self._book(*self._layered_use(step))
             case kinds.Encounter():
-                self._book(*self.device._use(self.hypothesis, self.exposed))
+                survivors, *gone = self.device._use(self.hypothesis, self.exposed)
+                self._book(self._dephased(survivors), *gone)
             case kinds.Attenuate():
                 modes = list(step.modes)
                 lost = (1 - step.transmissivity) * self.intensities[modes].sum()
@@ -89,12 +105,28 @@ class Photon:
             survivors[:, layers] = np.kron(parked, probe[paths, 0])
             absorbed += _weight(parked) * (gone[0] + _weight(probe[:paths]))
             lost += _weight(parked) * gone[1]
-        return step._hide(survivors, -1), absorbed, lost
+        return step._hide(self._dephased(survivors, layers), -1), absorbed, lost
+
+    def _dephased(self, states: np.ndarray, parked: Sequence[int] = ()) -> np.ndarray:
+        """Add the static phases and the mode mismatch. All parked light is in the last mode."""
+        if self._draws is None and self._coherence == 1:
+            return states
+        paths, memory, _ = states.shape
+        modes = np.where(
+            np.isin(range(memory), parked), -1, np.arange(paths)[:, np.newaxis]
+        ).ravel()
+        by_draw = states.reshape(len(modes), self._groups, -1).swapaxes(0, 1)
+        if self._draws is not None:
+            by_draw = by_draw * self._turns[:, modes, np.newaxis]
+        if self._coherence < 1:
+            kept = np.where(modes == modes[:, np.newaxis], 1, self._coherence)
+            by_draw = _factors(kept * (by_draw @ by_draw.conj().mT))
+        return by_draw.swapaxes(0, 1).reshape(paths, memory, -1)
 
     def _book(self, survivors: np.ndarray, absorbed: float, lost: float) -> None:
         self.ended[self.columns[Outcome.ABSORBED]] += absorbed
         self.ended[self.columns[Outcome.LOST]] += lost
-        self.exposed = _compressed(survivors)
+        self.exposed = _compressed(survivors, self._groups)
         if not self.bypassed.size:
             self.bypassed = self.exposed[:, :, :0]
 
@@ -114,10 +146,19 @@ def _weight(states: np.ndarray) -> float:
     return float(np.vdot(states, states).real)
 
 
-def _compressed(branches: np.ndarray) -> np.ndarray:
-    """Return the same mixed state in no more branches than it has dimensions."""
+def _compressed(branches: np.ndarray, groups: int = 1) -> np.ndarray:
+    """Return the same mixed states, each in no more branches than it has dimensions."""
     modes, memory, count = branches.shape
-    if count <= modes * memory:
+    if count <= modes * memory * groups:
         return branches
-    triangle = np.linalg.qr(branches.reshape(-1, count).T).R
-    return triangle.T.reshape(modes, memory, -1)
+    triangles = np.linalg.qr(branches.reshape(modes * memory, groups, -1).transpose(1, 2, 0)).R
+    return triangles.transpose(2, 0, 1).reshape(modes, memory, -1)
+
+
+def _factors(densities: np.ndarray) -> np.ndarray:
+    """Return branches for density matrices. The slack lets singular ones be factored too."""
+    size = densities.shape[-1]
+    diagonal = np.einsum("...ii->...i", densities)
+    slack = 4 * size * np.finfo(float).eps
+    diagonal[:] = diagonal * (1 + slack) + 1e-280
+    return np.linalg.cholesky(densities) / np.sqrt(1 + slack)

@@ -7,7 +7,7 @@ from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.execution.results.laboratory.measured import Measured
 from qiskit_ifloc.io.lab.counts import CountSheet
 from qiskit_ifloc.model import Device, Strategy
-from qiskit_ifloc.model.evaluator import check_size
+from qiskit_ifloc.model.evaluation.evaluator import check_size
 from qiskit_ifloc.model.strategy import check_fit
 
 

@@ -11,7 +11,7 @@ from qiskit_ifloc._display import Displayed, Table, counted, legend_name, number
 from qiskit_ifloc.model import Device, evaluate
 from qiskit_ifloc.model.devices import CombDevice
 from qiskit_ifloc.model.devices.base import check_device
-from qiskit_ifloc.model.evaluator import table_fits
+from qiskit_ifloc.model.evaluation.table import table_fits
 from qiskit_ifloc.optimization.absorption import least_absorbed
 from qiskit_ifloc.optimization.number_of_uses import can_idle
 from qiskit_ifloc.optimization.optimizer import optimize

@@ -8,10 +8,10 @@ from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, counted, legend_name, number
 from qiskit_ifloc.execution import Rate, run
 from qiskit_ifloc.execution.hardware.lowering.lower import resources
-from qiskit_ifloc.execution.noise import Noise, as_noise
 from qiskit_ifloc.execution.results.experiment import checked_seed, circuit_seeds
 from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
+from qiskit_ifloc.model.noise import Noise, as_noise
 from qiskit_ifloc.optimization import Optimum
 from qiskit_ifloc.optimization.number_of_uses import best_within
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, allowed

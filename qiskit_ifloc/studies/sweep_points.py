@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc._progress import progress
-from qiskit_ifloc.execution import noise, run
+from qiskit_ifloc.execution import run
 from qiskit_ifloc.execution.simulation.simulate import exact_under
-from qiskit_ifloc.model import Device, evaluate
+from qiskit_ifloc.model import Device, evaluate, noise
 from qiskit_ifloc.optimization import optimize
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, within_budget
 from qiskit_ifloc.storage.envelope import read_document, write_document

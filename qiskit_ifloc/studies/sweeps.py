@@ -15,9 +15,9 @@ import numpy as np
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, legend_name, number
-from qiskit_ifloc.execution.noise import Noise, as_noise
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.noise import Noise, as_noise
 from qiskit_ifloc.optimization.optimum import supported_digits
 from qiskit_ifloc.protocols._catalogue import OPTIMAL, PROTOCOLS
 from qiskit_ifloc.studies import sweep_points

@@ -70,6 +70,7 @@ class Style:
         spread: Replace multiports by spreaders, if only their first column matters. A layered
             strategy always gets this.
         coherence: What each use leaves of the coherence between any two modes.
+        static_phases: Keep a place in each use for the phases that a run draws.
     """
 
     encoding: str = "binary"
@@ -80,6 +81,7 @@ class Style:
     spread: bool = False
     coherence: float = 1.0
     dark_counts: float = 0.0
+    static_phases: bool = False
 
 
 class Apparatus:
@@ -109,6 +111,8 @@ class Apparatus:
         self._open_mixes = (
             open_mixes(strategy) if style.reachable and style.encoding == "binary" else {}
         )
+        self.phase_modes: list[np.ndarray] = []
+        """For each place that is kept for static phases, the mode of each value of its qubits."""
         self._cache: dict[Hashable, Any] = {}
 
     def circuit(self, hypothesis: HypothesisLike, slot: Slotter | None = None) -> QuantumCircuit:
@@ -311,11 +315,21 @@ class Apparatus:
         if loss is not None:
             ledger.halt(loss, register[: loss.encoding.num_qubits], Outcome.LOST, encounter=True)
         ledger.halt(absorber, register, Outcome.ABSORBED, encounter=True)
-        if (kept := self.style.coherence) < 1:
-            vetoes = len(ledger.bypassed)
-            build = partial(imperfections.dephasing, self.encoding, parking.is_parked, kept, vetoes)
-            ledger.append(self._once((parking, vetoes), build), register + ledger.bypassed)
+        self._dephase(ledger, register, parking)
         ledger.append(reveal, ledger.path + memory)
+
+    def _dephase(self, ledger: Ledger, register: list[Wire], parking: Parking) -> None:
+        qubits, vetoes = register + ledger.bypassed, len(ledger.bypassed)
+        if (kept := self.style.coherence) < 1:
+            build = partial(imperfections.dephasing, self.encoding, parking.is_parked, kept, vetoes)
+            gates = self._once((parking, vetoes), build)
+            ledger.append(
+                gates, qubits + ledger.register("scratch", gates.num_qubits - len(qubits))
+            )
+        if self.style.static_phases:
+            settings = self.encoding, parking.is_parked, vetoes, self.phase_modes
+            build = partial(imperfections.phase_places, *settings)
+            ledger.append(self._once(("phases", parking, vetoes), build), qubits)
 
     def _hiding(self, step: model.Encounter, memory: int) -> Sequence[Instruction | QuantumCircuit]:
         def build() -> Sequence[Instruction | QuantumCircuit]:

@@ -4,13 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
+from qiskit.circuit import Barrier, Instruction
 
 from qiskit_ifloc.circuits.encodings import Encoding, OneHotEncoding, qubits_for
-from qiskit_ifloc.circuits.instructions.flagged import CHEAP_KRAUS_QUBITS, kraus_instruction
+from qiskit_ifloc.circuits.instructions.flagged import (
+    CHEAP_KRAUS_QUBITS,
+    MAX_KRAUS_QUBITS,
+    kraus_instruction,
+)
 from qiskit_ifloc.circuits.instructions.isometry import IsometryGate
 
-_MAX_DRIFT_QUBITS = 5
+PHASES = "static phases"
+"""The start of the label of a barrier that keeps the place for them."""
 
 
 def dephasing(
@@ -18,27 +23,78 @@ def dephasing(
 ) -> QuantumCircuit:
     """Shrink the coherence between any two modes by one factor.
 
-    The qubits are the layers', the path's and the vetoes. ``parked`` says which layers are on the
-    rail, where all paths share one phase.
+    The qubits are the layers', the path's and the vetoes, and for a wide register one more, which
+    starts and ends in |0⟩. ``parked`` says which layers are on the rail, where all paths share one
+    phase.
+    """
+    groups = mode_groups(encoding, parked)
+    first_veto = qubits_for(len(parked)) + encoding.num_qubits
+    if len(groups[0][0]) + vetoes > CHEAP_KRAUS_QUBITS:
+        return _dephasing_by_scratch(encoding, parked, coherence, vetoes)
+    circuit = QuantumCircuit(first_veto + vetoes)
+    # In one-hot, two modes differ on two qubits, and each takes its share.
+    kept = np.sqrt(coherence) if isinstance(encoding, OneHotEncoding) else coherence
+    for qubits, modes in groups:
+        kraus = _between_labels(modes, kept, vetoes)
+        circuit.append(kraus, [*qubits, *range(first_veto, circuit.num_qubits)])
+    return circuit
+
+
+def mode_groups(encoding: Encoding, parked: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
+    """Return groups of qubits, and the mode that each value of a group shows the photon to be in.
+
+    Parked light is in mode −1. A value that shows no mode has −2.
     """
     layers = list(range(qubits_for(len(parked))))
     paths = list(range(len(layers), len(layers) + encoding.num_qubits))
-    circuit = QuantumCircuit(paths[-1] + 1 + vetoes)
-    one_hot = isinstance(encoding, OneHotEncoding)
-    width = 1 if one_hot else len(paths)
-    if len(layers) + width + vetoes > _MAX_DRIFT_QUBITS:
+    if not isinstance(encoding, OneHotEncoding):
+        values = np.arange(2 ** len(paths))[:, np.newaxis]
+        return [([*layers, *paths], np.where(parked, -1, values).ravel())]
+    is_here = np.outer([False, True], ~parked).ravel()
+    groups = [([*layers, qubit], np.where(is_here, mode, -2)) for mode, qubit in enumerate(paths)]
+    return [*groups, (layers, np.where(parked, -1, -2))] if layers else groups
+
+
+def _dephasing_by_scratch(
+    encoding: Encoding, parked: np.ndarray, coherence: float, vetoes: int
+) -> QuantumCircuit:
+    """Mark at random whether exposed light errs. If so, each qubit of the path gets a random sign.
+
+    A single Kraus map on all the qubits would take Aer far longer.
+    """
+    layers = qubits_for(len(parked))
+    if layers + vetoes >= MAX_KRAUS_QUBITS:
         raise ValueError(
-            "Phase drift and mode mismatch are simulated here for up to "
-            f"{2 ** (_MAX_DRIFT_QUBITS - vetoes - len(layers))} modes: use fewer paths."
+            "Phase drift and mode mismatch are simulated for up to "
+            f"{2 ** (MAX_KRAUS_QUBITS - 1 - vetoes)} layers, if any is parked: use fewer."
         )
-    values, kept = np.arange(2**width)[:, np.newaxis], coherence ** (1 / (1 + one_hot))
-    groups = [([*layers, *paths], np.where(parked, -1, values))]
-    if one_hot:
-        groups = [([*layers, qubit], values * ~parked) for qubit in paths]
-        groups += [(layers, parked)] if layers else []
-    for qubits, labels in groups:
-        kraus = _between_labels(labels.ravel(), kept, vetoes)
-        circuit.append(kraus, [*qubits, *range(paths[-1] + 1, circuit.num_qubits)])
+    scratch = layers + encoding.num_qubits + vetoes
+    exposed = np.diag(np.pad(1.0 * ~parked, (0, (len(parked) << vetoes) - len(parked))))
+    errs = np.kron(np.eye(2)[::-1], exposed), np.kron(np.eye(2), np.eye(len(exposed)) - exposed)
+    marks = [np.sqrt(1 - coherence) * each for each in errs]
+    circuit = QuantumCircuit(scratch + 1)
+    mark = kraus_instruction([np.sqrt(coherence) * np.eye(2 * len(exposed)), *marks])
+    circuit.append(mark, [*range(layers), *range(scratch - vetoes, scratch + 1)])
+    sign = kraus_instruction([np.diag([1, 1, 1, each]) / np.sqrt(2) for each in (1, -1)])
+    for qubit in range(layers, layers + encoding.num_qubits):
+        circuit.append(sign, [qubit, scratch])
+    circuit.append(kraus_instruction([np.diag([1, 0]), np.eye(2, k=1)]), [scratch])
+    return circuit
+
+
+def phase_places(
+    encoding: Encoding, parked: np.ndarray, vetoes: int, places: list[np.ndarray]
+) -> QuantumCircuit:
+    """Keep the place for static phases, by barriers on the qubits of :func:`dephasing`.
+
+    The label of each ends in its number among ``places``, to which its modes are added.
+    """
+    first_veto = qubits_for(len(parked)) + encoding.num_qubits
+    circuit = QuantumCircuit(first_veto + vetoes)
+    for qubits, modes in mode_groups(encoding, parked):
+        barrier = Barrier(len(qubits) + vetoes, label=f"{PHASES} {len(places)}")
+        circuit.append(barrier, [*qubits, *range(first_veto, circuit.num_qubits)])
+        places.append(np.pad(modes, (0, (len(modes) << vetoes) - len(modes)), constant_values=-2))
     return circuit
 
 

@@ -27,7 +27,6 @@ from qiskit_ifloc.execution.hardware.lowering.template import Template, fill
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.hardware.plan import Plan
 from qiskit_ifloc.execution.hardware.targets import gaps_filled
-from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.results.experiment import (
     MAX_SHOTS,
     Experiment,
@@ -41,6 +40,7 @@ from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.devices.calibrated import CalibratedDevice
 from qiskit_ifloc.model.devices.labelled import pattern_fields
 from qiskit_ifloc.model.hypotheses import EMPTY
+from qiskit_ifloc.model.noise import Noise
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel

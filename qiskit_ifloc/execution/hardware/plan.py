@@ -20,7 +20,7 @@ from qiskit_ifloc.execution.results.experiment import Experiment, choose_cases, 
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.simulation.aer import MAX_SHOT_QUBITS
 from qiskit_ifloc.model import Device, Strategy, evaluate
-from qiskit_ifloc.model.evaluator import check_size
+from qiskit_ifloc.model.evaluation.evaluator import check_size
 from qiskit_ifloc.model.hypotheses import Hypothesis
 
 _PREDICTION_SHOTS = {True: 100_000, False: 4000}

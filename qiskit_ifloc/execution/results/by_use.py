@@ -10,7 +10,7 @@ from qiskit_ifloc.execution.results.rates import Rate
 from qiskit_ifloc.execution.results.statistics import Draws, Strata
 from qiskit_ifloc.execution.results.tally import Tally
 from qiskit_ifloc.model import Outcome
-from qiskit_ifloc.model.evaluator import destroyed_by_use
+from qiskit_ifloc.model.evaluation.evaluator import destroyed_by_use
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,21 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
+import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
 
-from qiskit_ifloc.circuits.compiler.apparatus import Apparatus
+from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
+from qiskit_ifloc.circuits.compiler.imperfections import PHASES
 from qiskit_ifloc.circuits.encodings import qubits_for
-from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.simulation import gate_noise, translation
 from qiskit_ifloc.execution.simulation.engine import Engine
 from qiskit_ifloc.execution.simulation.noisy_pairs import Router
-from qiskit_ifloc.execution.simulation.optical_noise import (
-    imperfect_device,
-    imperfect_strategy,
-    noisy_style,
-)
-from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model import Bypass, Device, Strategy
 from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.imperfections import Imperfections
+from qiskit_ifloc.model.noise import Noise
 
 MAX_QUBITS = 22
 """The widest statevector that is simulated once for all the shots."""
@@ -42,7 +41,7 @@ class Simulator:
         self._native = translation.native_names(density)
         self._router, model = None, None
         translate = partial(translation.unrolled, native=self._native)
-        if gate_noise.acts_on_gates(noise):
+        if noise._acts_on_gates:
             self._router = router = Router(noise, apparatus.num_qubits)
             gates = [
                 (name, each.num_qubits)
@@ -71,6 +70,22 @@ class Simulator:
         """The circuit of the first hypothesis, which stands for all in estimates."""
         return self.transpile(self.apparatus.circuit(self.apparatus.device.hypotheses[0]))
 
+    def with_phases(self, circuit: QuantumCircuit, phases: np.ndarray) -> QuantumCircuit:
+        """Put a static phase for each mode into the places that a transpiled circuit keeps."""
+        gates = {}
+        for number, modes in enumerate(self.apparatus.phase_modes):
+            shown = (modes >= -1) & (modes < len(phases))
+            entries = np.exp(1j * np.where(shown, phases[np.where(shown, modes, 0)], 0)).tolist()
+            gates[f"{PHASES} {number}"] = Instruction(
+                "diagonal", qubits_for(len(modes)), 0, entries
+            )
+        filled = circuit.copy_empty_like()
+        for item in circuit.data:
+            filled._append(
+                item.replace(operation=gates[item.label]) if item.label in gates else item
+            )
+        return filled
+
     def placed(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a transpiled circuit on the qubits that the user's noise model calls its own."""
         return circuit if self._router is None else self._router.placed(circuit)
@@ -90,9 +105,16 @@ def cheapest(
 
     With no shots, only the forms that give exact probabilities are considered.
     """
-    style = replace(noisy_style(encoding, noise), spread=device.modes > _DENSE_MULTIPORT_MODES)
-    sticky = Apparatus(imperfect_strategy(strategy, noise), imperfect_device(device, noise), style)
-    random = gate_noise.acts_on_gates(noise) or style.coherence < 1
+    faults = Imperfections.of(noise, strategy.uses)
+    style = Style(
+        encoding,
+        spread=device.modes > _DENSE_MULTIPORT_MODES,
+        coherence=faults.coherence,
+        dark_counts=faults.dark_counts,
+        static_phases=faults.static_phase > 0,
+    )
+    sticky = Apparatus(faults.strategy(strategy), faults.device(device), style)
+    random = noise._acts_on_gates or style.coherence < 1
     seconds: dict[Simulator, float] = {}
     for apparatus, once in _forms(sticky, random, by_use):
         # Shot by shot is the last resort, unless noise leaves only a wide density matrix beside it.
@@ -122,7 +144,9 @@ def _forms(sticky: Apparatus, random: bool, by_use: bool) -> Iterator[tuple[Appa
     # A mask needs only its number. Any other absorber leaves a record in qubits of its own.
     whole = replace(style, flags="events", spread=True) if masks else replace(style, flags="fresh")
     flags = strategy.uses.bit_length() if masks else strategy.uses
-    forms = [] if random else [(whole, True, widest, flags)]
+    # The register of events has no plain qubit that could keep phases from bypassed light.
+    bypasses = any(isinstance(step, Bypass) for step in strategy.steps)
+    forms = [] if random or (style.static_phases and bypasses) else [(whole, True, widest, flags)]
     forms.append((replace(style, flags="reuse", can_reset=True), False, MAX_SHOT_QUBITS, 1))
     for form, once, most, extra in forms:
         other = Apparatus(strategy, sticky.device, form)

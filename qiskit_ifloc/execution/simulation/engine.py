@@ -33,8 +33,12 @@ class Engine:
         self._method = "density_matrix" if density else "statevector"
         self._model, self._joint = gate_noise.without_joint_readout(model or NoiseModel())
         self._noisy = gate_noise.has_gate_errors(self._model)
+        # Aer's fusion of Kraus maps can give probabilities that add up to more than 1.
         self._backend = AerSimulator(
-            method=self._method, noise_model=model and self._model, max_parallel_experiments=0
+            method=self._method,
+            noise_model=model and self._model,
+            max_parallel_experiments=0,
+            fusion_enable=once and not density,
         )
 
     def _costs(self, circuit: QuantumCircuit) -> list[float]:

@@ -9,22 +9,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError, depolarizing_error
 
-from qiskit_ifloc.execution.noise import Noise
+from qiskit_ifloc.model.noise import GATE_KINDS, Noise
 
 Qubits = tuple[int, ...]
-
-_OWN_KINDS = ("one_qubit_depolarizing", "two_qubit_depolarizing", "readout_error")
-
-
-def acts_on_gates(noise: Noise) -> bool:
-    """Whether the noise needs a circuit of real gates."""
-    given = noise._model is not None or noise._pairs is not None
-    return given or any(map(noise._strength, _OWN_KINDS))
 
 
 def gate_model(noise: Noise, qubits: Sequence[int], gates: Iterable[tuple[str, int]]) -> NoiseModel:
     """Return the user's errors on some qubits, numbered anew from 0, and ours on some gates."""
-    single, pair, flip = map(noise._strength, _OWN_KINDS)
+    single, pair, flip = map(noise._strength, GATE_KINDS)
     model = restricted(noise._model or NoiseModel(), qubits)
     for name, width in gates:
         if name != "rz" and width <= 2 and (parameter := (single, pair)[width - 1]):

@@ -12,9 +12,9 @@ from qiskit.circuit import Barrier, Instruction
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.simulation import gate_noise
 from qiskit_ifloc.execution.simulation.translation import STANDARD, noisy_basis, passes_into
+from qiskit_ifloc.model.noise import Noise
 
 Pairs = set[tuple[int, ...]]
 
@@ -67,7 +67,7 @@ class Router:
                 maps.append(item.operation)
         routed = self._run(masked)
         for place, item in enumerate(routed.data):
-            if item.name == "barrier" and item.label:
+            if item.name == "barrier" and (item.label or "").isdigit():
                 routed.data[place] = item.replace(operation=maps[int(item.label)])
         return routed
 

@@ -1,6 +1,7 @@
 """A whole experiment on Aer."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -8,7 +9,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_ifloc._progress import Meter, progress
-from qiskit_ifloc.execution.noise import Noise
 from qiskit_ifloc.execution.results.circuits import MAX_KEPT, Rebuilt, weight
 from qiskit_ifloc.execution.results.experiment import (
     Experiment,
@@ -20,15 +20,16 @@ from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.simulation.aer import Simulator, cheapest
 from qiskit_ifloc.execution.simulation.coverage import Coverage
 from qiskit_ifloc.execution.simulation.engine import Counts
-from qiskit_ifloc.execution.simulation.optical_noise import (
-    imperfect_device,
-    imperfect_strategy,
-    is_in_the_model,
-)
+from qiskit_ifloc.execution.simulation.phase_draws import PhaseDraws
 from qiskit_ifloc.model import Device, Evaluation, Strategy, evaluate
-from qiskit_ifloc.model.evaluator import check_size, check_table, table_fits
+from qiskit_ifloc.model.evaluation.evaluator import check_size, noisy_seconds
+from qiskit_ifloc.model.evaluation.table import check_table, table_fits
 from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.imperfections import Imperfections
+from qiskit_ifloc.model.noise import Noise
 from qiskit_ifloc.model.outcomes import Columns
+
+_EVALUATION_SECONDS = 30.0
 
 
 def simulate(
@@ -48,68 +49,119 @@ def simulate(
     encoding, description = "binary" if encoding == "auto" else encoding, str(noise)
     with progress("Running on Aer", enabled=show_progress) as meter:
         cases, drawn = choose_cases(device, max_hypotheses, seed)
-        simulator = cheapest(
-            strategy, device, noise, encoding, shots=shots, circuits=len(cases), by_use=by_use
-        )
-        exact = not is_in_the_model(noise) and simulator.engine.once and not drawn
-        run = _Run(simulator, noise, cases, meter)
-        counts, noisy = run.sample(shots, seed, exact)
-        if description and is_in_the_model(noise) and table_fits(strategy, device):
-            noisy = exact_under(strategy, device, noise).table
-    experiment = Experiment(
-        strategy, device, "aer", encoding, description, simulator.apparatus.decoder, drawn
-    )
-    notes, versions = run.notes(), library_versions()
+        run = _Run(strategy, device, noise, cases, meter, encoding, shots, seed, by_use)
+        counts, noisy = run.sample(exact=noise._acts_on_gates and not drawn)
+        notes = run.notes()
+        if description and not noise._acts_on_gates:
+            noisy, notes = _evaluated(strategy, device, noise, run.seconds, notes)
+    decoder = run.simulator.apparatus.decoder
+    experiment = Experiment(strategy, device, "aer", encoding, description, decoder, drawn)
+    versions = library_versions()
     return Result(experiment, cases, tuple(counts), (seed,), versions, notes, run.circuits, noisy)
 
 
+def _evaluated(
+    strategy: Strategy, device: Device, noise: Noise, run_seconds: float, notes: tuple[str, ...]
+) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """Return the exact table under optical noise, unless that would far outlast the run."""
+    patience = max(_EVALUATION_SECONDS, run_seconds)
+    if not table_fits(strategy, device) or noisy_seconds(strategy, device, noise) > patience:
+        return None, (*notes, "The exact rates under this noise are too much work to show here.")
+    exact = evaluate(strategy, device, noise)
+    return exact.table, (*notes, *exact._averaging_notes)
+
+
 def exact_under(strategy: Strategy, device: Device, noise: Noise) -> Evaluation:
-    """Return the exact rates under some noise, with nothing sampled."""
-    if is_in_the_model(noise):
-        return evaluate(imperfect_strategy(strategy, noise), imperfect_device(device, noise))
+    """Return the exact rates under some noise, with nothing sampled. Gate noise takes Aer."""
+    if not noise._acts_on_gates:
+        return evaluate(strategy, device, noise)
     check_table(strategy, device)
     with progress("Running on Aer") as meter:
-        cases = device._cases()
-        simulator = cheapest(strategy, device, noise, "binary", shots=0, circuits=len(cases))
-        run = _Run(simulator, noise, cases, meter)
-        table = run.sample(0, 0, exact=True)[1]
+        run = _Run(strategy, device, noise, device._cases(), meter)
+        table = run.sample(exact=True)[1]
     run.notes()
     assert table is not None
-    return Evaluation(strategy, device, table)
+    found = Evaluation(strategy, device, table, noise)
+    vars(found)["_errors"] = {} if run.phases is None else {"success": run.phases.error}
+    return found
 
 
 class _Run:
     """Builds the circuits a few at a time, and keeps them only if they are small."""
 
     def __init__(
-        self, simulator: Simulator, noise: Noise, cases: Sequence[Hypothesis], meter: Meter
+        self,
+        strategy: Strategy,
+        device: Device,
+        noise: Noise,
+        cases: Sequence[Hypothesis],
+        meter: Meter,
+        encoding: str = "binary",
+        shots: int = 0,
+        seed: int = 0,
+        by_use: bool = False,
     ) -> None:
-        self._simulator, self._cases, self._meter = simulator, cases, meter
+        self._cases, self._meter, self._shots, self._seed = cases, meter, shots, seed
+        self.phases = None
+        if deviation := Imperfections.of(noise, strategy.uses).static_phase:
+            self.phases = PhaseDraws(device.output_modes, strategy.uses, deviation, shots)
+        self._copies = self.phases.count if self.phases else 1
+        sizes = {"shots": -(-shots // self._copies), "circuits": len(cases) * self._copies}
+        self.simulator = cheapest(strategy, device, noise, encoding, **sizes, by_use=by_use)
         self._coverage = None if noise._model is None else Coverage(noise._model)
-        self._keeps = weight(simulator.example) * len(cases) <= MAX_KEPT
+        self._keeps = weight(self.simulator.example) * len(cases) <= MAX_KEPT
         self._kept: list[QuantumCircuit] = []
+        self._columns = Columns(strategy.reports, device)
+        self.seconds = 0.0
 
-    def sample(self, shots: int, seed: int, exact: bool) -> tuple[list[Counts], np.ndarray | None]:
-        """Return the counts, if there are shots, and the exact table, if that is wanted."""
-        engine, apparatus = self._simulator.engine, self._simulator.apparatus
-        each = engine.seconds(self._simulator.example, shots) if shots else 0.0
-        again = engine.seconds(self._simulator.example, 0) if exact else 0.0
-        self._meter.expect((each + again) * len(self._cases))
-        columns = Columns(apparatus.strategy.reports, apparatus.device)
-        counts, rows = [], []
-        for batch, own_seed in self._batches(engine.batch(each + again), seed):
-            counts += engine.sample(batch, shots, own_seed, self._meter) if shots else []
-            for table in (engine.probabilities(circuit, self._meter) for circuit in batch if exact):
-                likely = np.flatnonzero(table > 1e-18)
-                shares = dict(zip(likely.tolist(), table[likely].tolist(), strict=True))
-                rows.append(apparatus.decoder.tabulate([shares], columns))
+    def sample(self, exact: bool) -> tuple[list[Counts], np.ndarray | None]:
+        """Return the counts, if there are shots, and the exact table, if that is wanted and had."""
+        engine, example, shots = self.simulator.engine, self.simulator.example, self._shots
+        exact = exact and engine.once
+        each = engine.seconds(example, -(-shots // self._copies)) if shots else 0.0
+        again = engine.seconds(example, 0) if exact else 0.0
+        self.seconds = (each + again) * len(self._cases) * self._copies
+        self._meter.expect(self.seconds)
+        counts: list[Counts] = []
+        rows: list[np.ndarray] = []
+        for batch, seed in self._batches(1 if self.phases else engine.batch(each + again)):
+            if self.phases is not None:
+                own, row = self._over_phases(batch[0], self.phases, seed, exact)
+                counts, rows = [*counts, own], [*rows, row]
+                continue
+            counts += engine.sample(batch, shots, seed, self._meter) if shots else []
+            rows += map(self._exact_row, batch) if exact else []
         return counts, np.vstack(rows) if exact else None
 
-    def _batches(self, size: int, seed: int) -> Iterator[tuple[list[QuantumCircuit], int]]:
+    def _exact_row(self, circuit: QuantumCircuit) -> np.ndarray:
+        table = self.simulator.engine.probabilities(circuit, self._meter)
+        likely = np.flatnonzero(table > 1e-18)
+        shares = dict(zip(likely.tolist(), table[likely].tolist(), strict=True))
+        return self.simulator.apparatus.decoder.tabulate([shares], self._columns)
+
+    def _over_phases(
+        self, circuit: QuantumCircuit, draws: PhaseDraws, seed: int, exact: bool
+    ) -> tuple[Counts, np.ndarray]:
+        """Run one case with each draw of the static phases, and add up."""
+        total, row, seen = Counter[str](), np.zeros((1, len(self._columns))), []
+        for phases, share, shots, own_seed in draws.shared_out(seed):
+            if shots or exact:
+                filled = self.simulator.with_phases(circuit, phases)
+            if shots:
+                counts = self.simulator.engine.sample([filled], shots, own_seed, self._meter)
+                total.update(*counts)
+                seen.append(self.simulator.apparatus.decoder.tabulate(counts, self._columns))
+            if exact:
+                row += share * (own := self._exact_row(filled))
+                seen += [] if self._shots else [own]
+        draws.record(np.vstack(seen))
+        return dict(total), row
+
+    def _batches(self, size: int) -> Iterator[tuple[list[QuantumCircuit], int]]:
         starts = range(0, len(self._cases), size)
-        for start, own_seed in zip(starts, circuit_seeds(seed, len(starts)), strict=True):
-            batch = list(map(self._simulator.circuit, self._cases[start : start + size]))
-            for placed in map(self._simulator.placed, batch):
+        for start, own_seed in zip(starts, circuit_seeds(self._seed, len(starts)), strict=True):
+            batch = list(map(self.simulator.circuit, self._cases[start : start + size]))
+            for placed in map(self.simulator.placed, batch):
                 if self._keeps:
                     self._kept.append(placed)
                 if self._coverage is not None:
@@ -120,16 +172,17 @@ class _Run:
     def circuits(self) -> Sequence[QuantumCircuit]:
         if self._keeps:
             return self._kept
-        return Rebuilt([partial(_placed, self._simulator, case) for case in self._cases])
+        return Rebuilt([partial(_placed, self.simulator, case) for case in self._cases])
 
     def notes(self) -> tuple[str, ...]:
-        """Return what the noise model missed, and warn of the part that matters."""
+        """Return how phases were drawn and what the noise model missed; warn of what matters."""
+        drawn = () if self.phases is None else (self.phases.note,)
         if self._coverage is None:
-            return ()
+            return drawn
         serious = self._coverage.warnings()
         for text in serious:
             warnings.warn(text, stacklevel=4)
-        return *serious, *self._coverage.notes()
+        return *drawn, *serious, *self._coverage.notes()
 
 
 def _placed(simulator: Simulator, case: Hypothesis) -> QuantumCircuit:

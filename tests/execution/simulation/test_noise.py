@@ -1,11 +1,14 @@
+import re
+
 import numpy as np
 import pytest
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, noise, protocols, theory
+from qiskit_ifloc.execution.simulation import phase_draws
 from qiskit_ifloc.model.devices.kraus import as_kraus_device
-from tests.support import LAYERINGS, random_layered
+from tests.support import LAYERINGS, random_layered, random_wiring
 
 DEVICE = Device.multipath(3)
 MULTIPORT = protocols.multiport(DEVICE)
@@ -191,3 +194,31 @@ def test_a_leak_adds_to_an_absorber_that_already_passes_light():
     assert noisy(noise.finite_extinction(0.04), device=device).success.noisy == pytest.approx(
         expected
     )
+
+
+@pytest.mark.parametrize(
+    "other", [noise.Noise(), noise.mode_mismatch(0.95), noise.readout_error(0.01)], ids=str
+)
+def test_a_static_phase_is_sampled_as_the_evaluator_averages_it(other):
+    device = Device.multipath(2, 1, True)
+    strategy = ifl.optimize(device, 4).strategy
+    result = noisy(noise.static_phase(0.1) + other, strategy, device)
+    drifting = ifl.run(strategy, device, None, noise.phase_drift(0.1) + other, 1)
+    assert result.false_report.low > 1.3 * drifting.false_report.noisy
+    assert "settings of the static phases" in str(result) and result.shots == 40_000
+
+
+def test_random_static_phases_state_their_error(monkeypatch):
+    monkeypatch.setattr(phase_draws, "grid", lambda *_: None)
+    device = Device.multipath(2)
+    result = ifl.run(protocols.zeno_bomb(device, 4), device, None, noise.static_phase(0.3), 4000, 1)
+    stated = float(re.search(r"may move a rate by (\S+),", str(result))[1])
+    assert result.agrees and 0.005 < stated < 0.1
+
+
+def test_kraus_maps_are_not_fused_into_a_wrong_one():
+    """With fusion, Aer's probabilities for this circuit add up to as much as 1.53."""
+    device = Device.multipath(2, 1, True, [0.9, 0.8], [0.3j, -0.2], phase=[0.1, 0], rail_phase=0.4)
+    strategy = random_wiring(np.random.default_rng(309), device, 6)
+    found = noisy(noise.mode_mismatch(0.9) + noise.dark_counts(0.07), strategy, device)
+    assert found.success.value == pytest.approx(0.09, abs=0.005)

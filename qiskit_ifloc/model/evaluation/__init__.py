@@ -1,0 +1,1 @@
+"""The one exact evaluator, with and without optical noise."""
