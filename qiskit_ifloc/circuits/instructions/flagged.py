@@ -107,6 +107,13 @@ class Flagged(Compared):
             )
         self.definition = self._guarded(body)
 
+    def _for_aer(self) -> QuantumCircuit | None:
+        """Return a faster form than the definition, for a run whose gates have no noise."""
+        wiring = self._wiring
+        is_wide = self._kraus_width + 1 + wiring.vetoes >= CHEAP_KRAUS_QUBITS
+        can = wiring.scratch and not (wiring.fresh or self.params)
+        return self._guarded(self._scratch_form()) if is_wide and can else None
+
     def _guarded(self, body: QuantumCircuit) -> QuantumCircuit:
         circuit = QuantumCircuit(max(self.num_qubits, body.num_qubits))
         if self._is_encounter:

@@ -5,15 +5,17 @@ from collections.abc import Callable, Collection, Hashable
 from functools import cache
 from itertools import product
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Gate, Instruction
-from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import SXdgGate, SXGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Kraus
 from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from qiskit_aer import AerSimulator
 
 from qiskit_ifloc.circuits import IsometryGate
+from qiskit_ifloc.circuits.instructions.flagged import Flagged
 from qiskit_ifloc.circuits.instructions.isometry import check_decomposable
 from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY
 
@@ -78,7 +80,13 @@ def unrolled(operation: Instruction, native: Collection[str]) -> Piece:
             complex(operation.base_gate.to_matrix()[1, 1])
         ]
         return [(Instruction("diagonal", operation.num_qubits, 0, phases), everywhere)]
-    fast = isinstance(operation, MultiplexedRY) or (
+    if isinstance(operation, MultiplexedRY) and "set_density_matrix" in native:
+        # Every gate takes a pass over the whole matrix, so one full table beats a few short gates.
+        phases = np.exp(0.5j * np.concatenate([-operation.angles, operation.angles])).tolist()
+        table, target = Instruction("diagonal", len(everywhere), 0, phases), everywhere[-1:]
+        turn = [(SXGate(), target), (table, everywhere), (SXdgGate(), target)]
+        return turn if operation.angles.any() else []
+    fast = isinstance(operation, MultiplexedRY | Flagged) or (
         isinstance(operation, IsometryGate) and "multiplexer" in native
     )
     return _flattened((operation._for_aer() if fast else None) or operation.definition, native)
