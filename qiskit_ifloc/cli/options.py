@@ -31,7 +31,7 @@ Shots = Annotated[int, whole_option("The shots for each hypothesis.")]
 Seed = Annotated[int | None, whole_option("Repeats a simulation exactly.")]
 Noise = Annotated[
     list[str] | None,
-    Option(metavar="KIND=VALUE", help="Noise on Aer, such as phase_drift=0.1; may repeat."),
+    Option(metavar="KIND=VALUE", help="Noise, such as mode_mismatch=0.98; may repeat."),
 ]
 Epsilon = Annotated[float | None, share_option("The probability of a false report to tolerate.")]
 
@@ -132,12 +132,12 @@ def noise_from(terms: list[str] | None) -> Any:
     """Return the sum of the ``--noise`` options, or None."""
     if not terms:
         return None
-    kinds, found = [name for name in ifl.noise.__all__ if name != "Noise"], []
+    kinds, found = ifl.noise.KINDS, []
     for term in terms:
         kind, _, value = term.replace(" ", "").partition("=")
         if kind.replace("-", "_") not in kinds:
             raise ValueError(f"Unknown noise {kind!r}: use one of {', '.join(kinds)}.")
-        build = getattr(ifl.noise, kind.replace("-", "_"))
+        build = kinds[kind.replace("-", "_")]
         found.append(build(parsed(value, share, "--noise", f"{kind}=0.01")))
     return sum(found)
 

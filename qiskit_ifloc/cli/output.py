@@ -16,6 +16,7 @@ from qiskit_ifloc._disk import write_bytes
 from qiskit_ifloc._display import Displayed
 from qiskit_ifloc.cli.output_checks import check_outputs
 from qiskit_ifloc.model import Device, Outcome, Strategy
+from qiskit_ifloc.model.noise import Noise
 from qiskit_ifloc.model.outcomes import RATES
 from qiskit_ifloc.plotting.layout import MOST_MODES
 
@@ -27,7 +28,8 @@ _KEYS = {
         "matrix counts shots seed backend encoding drawn versions notes",
         "Measured": "no_click",
         "Optimum": "lower upper gap success false_report absorbed uses epsilon false_report_cost "
-        "max_absorbed absorption_cost relevance method solver notes angles",
+        "max_absorbed absorption_cost relevance method solver notes angles noise_model searched "
+        "guaranteed_share",
         "Plan": "encoding qubits depth two_qubit_gates shots qpu_seconds predicted",
         "Job": "done",
         "Strategy": "name modes output_modes uses memory stops_early reports angles",
@@ -86,6 +88,8 @@ def jsonable(thing: object) -> Any:
     """Return plain JSON values, with null for an undefined number."""
     if kinds := [each.__name__ for each in type(thing).__mro__ if each.__name__ in _KEYS]:
         return {name: jsonable(getattr(thing, name)) for kind in kinds for name in _KEYS[kind]}
+    if isinstance(thing, Noise):
+        return str(thing)
     if isinstance(thing, Mapping):
         return {_key(name): jsonable(value) for name, value in thing.items()}
     if is_dataclass(thing) and not isinstance(thing, type):

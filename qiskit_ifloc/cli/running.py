@@ -28,6 +28,9 @@ def run(
     protocol: Protocol,
     backend: shared.Backend = None,
     noise: shared.Noise = None,
+    for_noise: Annotated[
+        bool, Option("--for-noise", help="For optimal: optimize under that noise.")
+    ] = False,
     shots: shared.Shots = 10_000,
     seed: shared.Seed = None,
     encoding: Annotated[str, Option(help="binary, one_hot or auto.")] = "auto",
@@ -62,7 +65,9 @@ def run(
     settings = given(context, "shots", "seed", "encoding", "max_hypotheses")
     settings["hardware"] = hardware
     noise_model = noise_from(noise)
-    strategy, chosen = strategy_and_device(context, protocol)
+    if for_noise and (protocol != "optimal" or noise_model is None):
+        raise ValueError("--for-noise needs the protocol optimal, and a --noise to optimize for.")
+    strategy, chosen = strategy_and_device(context, protocol, noise_model if for_noise else None)
     if dry_run:
         product: Any = ifl.execution.dry_run(strategy, chosen, str(backend), **settings)
     else:

@@ -32,7 +32,8 @@ def optimize(
     false_report_cost: Annotated[
         float | None, share_option("Subtract this per false report.")
     ] = None,
-    method: Annotated[str | None, Option(help="auto, symmetric, branch or choi.")] = None,
+    noise: shared.Noise = None,
+    method: Annotated[str | None, Option(help="auto, symmetric, branch, choi or search.")] = None,
     solver: Annotated[str | None, Option(help="structured, or a cvxpy solver such as SCS.")] = None,
     tolerance: Annotated[float | None, share_option("The width of bracket to aim for.")] = None,
     truncate: Annotated[
@@ -59,6 +60,7 @@ def optimize(
         raise ValueError("--max-uses belongs to --success and --saturation: drop it.")
     solving = ("false_report_cost", "method", "solver", "tolerance", "truncate")
     settings = given(context, "max_uses", "against", *solving) | shared.goal_from(context)
+    settings["noise_model"] = shared.noise_from(noise)
     if uses is not None:
         solve = ifl.optimization.tradeoff if tradeoff else ifl.optimize
         output.deliver(solve(chosen, uses, **settings))

@@ -1,6 +1,7 @@
 """The options that name a strategy, and the strategy that they stand for."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,6 +15,7 @@ from qiskit_ifloc.cli.options import flag, given, goal_from, goal_options, names
 from qiskit_ifloc.cli.words import share_option, whole_option
 from qiskit_ifloc.io.lab.listings import hypothesis_in
 from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.noise import Noise
 
 Protocol = Annotated[
     str,
@@ -41,7 +43,9 @@ def _protocol_options(
 STRATEGY_OPTIONS = (*DEVICE_OPTIONS, _protocol_options, goal_options)
 
 
-def strategy_and_device(context: typer.Context, protocol: str) -> tuple[Strategy, Device]:
+def strategy_and_device(
+    context: typer.Context, protocol: str, for_noise: Noise | None = None
+) -> tuple[Strategy, Device]:
     """Return the strategy that a command names, and the device that it runs on."""
     name = protocol.replace("-", "_")
     arguments = given(context, *names_in(_protocol_options)) | goal_from(context)
@@ -56,6 +60,8 @@ def strategy_and_device(context: typer.Context, protocol: str) -> tuple[Strategy
     device = device_from(context, paths=2 if name in _OF_TWO_PATHS else None)
     if "pattern" in arguments:
         arguments["pattern"] = hypothesis_in(arguments["pattern"], device)
+    if for_noise is not None:
+        arguments["noise_model"] = for_noise
     built = build(device, **arguments)
     return built if isinstance(built, Strategy) else built.strategy, device
 
@@ -87,5 +93,12 @@ def _saved(context: typer.Context, file: str) -> tuple[Strategy, Device]:
     if not isinstance(strategy, Strategy):
         raise ValueError(
             f"{file} holds no strategy: name a protocol, and give a device with --device."
+        )
+    is_ideal = "noise" in context.params and not given(context, "noise", "backend")
+    if is_ideal and isinstance(thing, ifl.optimization.Optimum) and thing.noise_model is not None:
+        warnings.warn(
+            f"This strategy was made for noise ({thing.noise_model}), and now runs without any: "
+            "add it with --noise.",
+            stacklevel=2,
         )
     return strategy, device_from(context, getattr(thing, "device", None))

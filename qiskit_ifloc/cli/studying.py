@@ -26,6 +26,7 @@ Shots = Annotated[
 def compare(
     context: typer.Context,
     uses: Budget,
+    epsilon: shared.Epsilon = None,
     noise: shared.Noise = None,
     shots: Shots = 10_000,
     seed: shared.Seed = None,
@@ -34,15 +35,14 @@ def compare(
 ) -> None:
     """Rank the protocols that a device allows, beside the optimum of each class."""
     output, chosen = Output(context), device_from(context)
-    output.deliver(
-        ifl.studies.compare(chosen, uses, shots=shots, seed=seed, noise_model=noise_from(noise))
-    )
+    settings = given(context, "epsilon", "shots", "seed")
+    output.deliver(ifl.studies.compare(chosen, uses, noise_model=noise_from(noise), **settings))
 
 
 @taking(*DEVICE_OPTIONS)
 def sweep(
     context: typer.Context,
-    protocols: Annotated[list[str], Argument(help="Names of protocols, or optimal.")],
+    protocols: Annotated[list[str], Argument(help="Protocols, optimal or optimal_for_noise.")],
     parameter: Annotated[
         str,
         Option(help="paths, absorbers, uses, transmissivity, opacity, epsilon or a kind of noise."),

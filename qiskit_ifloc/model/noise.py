@@ -10,6 +10,7 @@ A strength that is out of range raises a ``ValueError``.
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
@@ -199,3 +200,7 @@ def depolarizing(two_qubit: float, one_qubit: float | None = None) -> Noise:
 def readout_error(probability: float) -> Noise:
     """Flip each measured bit with this probability."""
     return _chance("readout_error", probability)
+
+
+KINDS: dict[str, Callable[[float], Noise]] = {name: globals()[name] for name in __all__[1:]}
+"""Each function above, by name."""

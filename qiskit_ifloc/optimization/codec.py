@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import starmap, zip_longest
 from typing import Any
@@ -10,13 +11,14 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Angles, Device, Strategy
+from qiskit_ifloc.model.noise import KINDS, Noise, optical_noise
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optimization.optimum import Optimum, optimum_of
 from qiskit_ifloc.optimization.programs.branches import Span
 from qiskit_ifloc.optimization.programs.formulation import METHODS
 from qiskit_ifloc.optimization.programs.goal import Prices, checked_goal
 from qiskit_ifloc.optimization.recovery.attaining import Attained
-from qiskit_ifloc.optimization.solving.certificate import Certificate
+from qiskit_ifloc.optimization.solving.certificate import NO_PROGRAM, Certificate
 from qiskit_ifloc.storage.model_codec import (
     Json,
     decode_device,
@@ -43,6 +45,8 @@ def encode_optimum(optimum: Optimum) -> Json:
         "false_report": None if math.isnan(optimum.false_report) else optimum.false_report,
         **({} if optimum._absorbed is None else {"absorbed": optimum._absorbed}),
         **({"goal": goal} if optimum._goal.minds_absorption or optimum.relevance else {}),
+        **({} if optimum.noise_model is None else {"noise_terms": optimum.noise_model._terms}),
+        **({"searched": True} if optimum.searched else {}),
         "device": encode_device(optimum.device),
         "strategy": optional(encode_strategy, optimum._strategy),
         "factors": _encode_rows(optimum._factors),
@@ -77,7 +81,16 @@ def decode_optimum(data: Json) -> Optimum:
     false_report = math.nan if reported is None else _checks.real("false_report", reported)
     found = Attained(lower, success, false_report, absorbed, strategy, factors, angles)
     upper, notes = _checks.real("upper", data["upper"], lower), list(map(str, data["notes"]))
-    return optimum_of(device, uses, goal, found, upper, certificate, str(data["solver"]), notes)
+    best = optimum_of(device, uses, goal, found, upper, certificate, str(data["solver"]), notes)
+    searched = _checks.boolean("searched", data.get("searched", False))
+    if searched and strategy is None:
+        raise ValueError("it holds no strategy")
+    noise = optional(_decode_noise, data.get("noise_terms"))
+    return replace(best, noise_model=noise, searched=searched)
+
+
+def _decode_noise(terms: list[list[Any]]) -> Noise:
+    return optical_noise(sum((KINDS[kind](value) for kind, value in terms), Noise()), "optimize")
 
 
 def _decode_certificate(proof: Json) -> Certificate:
@@ -86,7 +99,7 @@ def _decode_certificate(proof: Json) -> Certificate:
         _checks.real("price", each) for each in (proof["price"], proof.get("damage_price", 0))
     )
     return Certificate(
-        _checks.choice("method", proof["method"], METHODS[1:]),
+        _checks.choice("method", proof["method"], (*METHODS[1:], NO_PROGRAM.method)),
         _checks.probability("truncate", proof["truncate"]),
         list(starmap(Span, spans)),
         _decode_rows(proof["multipliers"]),

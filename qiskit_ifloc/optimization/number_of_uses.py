@@ -13,8 +13,11 @@ import numpy as np
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices import PathDevice
+from qiskit_ifloc.model.imperfections import Imperfections
+from qiskit_ifloc.model.noise import Noise, NoiseModel, optical_noise
 from qiskit_ifloc.optimization.optimizer import optimize
 from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.relaxation import relaxation
 from qiskit_ifloc.optimization.unlimited_uses import EARLY, unlimited_uses_bound
 
 _SLACK = 1e-9
@@ -24,8 +27,9 @@ _APPROACHED = 1e-5
 """So near to its limit, a success would take more uses than any program has."""
 
 
-def can_idle(device: Device) -> bool:
+def can_idle(device: Device, noise_model: Noise | NoiseModel | None = None) -> bool:
     """Whether a photon can sit out a use on a lossless rail, so that more uses never do worse."""
+    device = Imperfections.of(optical_noise(noise_model, "optimize"), 1).device(device)
     rail = device.rail_transmissivity if isinstance(device, PathDevice) else 0.0
     return rail > 1 - 1e-15 and device.reference_rail
 
@@ -35,7 +39,7 @@ class _OptimumByUses:
 
     def __init__(self, device: Device, max_uses: int, options: dict[str, Any]) -> None:
         self.most = _checks.integer("max_uses", max_uses)
-        self._only_rises = can_idle(device)
+        self._only_rises = can_idle(device, options.get("noise_model"))
         self.at = cache(lambda uses: optimize(device, uses, **options))
 
     def climb(self, goal: float, gain: float, most: int | None = None) -> tuple[int, bool]:
@@ -50,7 +54,8 @@ class _OptimumByUses:
 
     def _peak(self, low: int, high: int) -> int:
         def falls(uses: int) -> bool:
-            return self.at(uses + 1).upper < self.at(uses).lower
+            more = self.at(uses + 1)
+            return (more.lower if more.searched else more.upper) < self.at(uses).lower
 
         return low + bisect_left(range(low, high), True, key=falls)
 
@@ -89,7 +94,8 @@ def _check_reach(early: Optimum, success: float) -> None:
     """Refuse a success that a few uses miss, if no number of uses reaches it."""
     if early.upper >= success - _SLACK:
         return
-    bound, device = unlimited_uses_bound(early.device, early._goal), early.device
+    device, goal, detected = relaxation(early.device, early._goal, early._faults, is_bound=True)
+    bound = detected * unlimited_uses_bound(device, goal)
     # An absorber that destroys any light at all lets the success only approach its limit.
     destroys = False
     if isinstance(device, PathDevice) and device.num_hypotheses < 10**4:
@@ -129,7 +135,7 @@ def saturation(
     return curve.first_to_reach(curve.at(uses).lower - gain, uses)
 
 
-def best_within(device: Device, uses: int) -> Optimum:
+def best_within(device: Device, uses: int, **options: Any) -> Optimum:
     """Return the best optimum with at most so many uses; under loss, fewer can be better."""
-    curve = _OptimumByUses(device, uses, {})
+    curve = _OptimumByUses(device, uses, options)
     return curve.at(curve.climb(2.0, -_SLACK)[0])

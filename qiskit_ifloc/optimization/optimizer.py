@@ -1,39 +1,20 @@
 """The best adaptive strategy for a device."""
 
-import math
 import warnings
 from dataclasses import replace
-from functools import cache
-from importlib import import_module
-from typing import NamedTuple
-
-import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.devices import CombDevice, PathDevice
 from qiskit_ifloc.model.devices.base import check_device
-from qiskit_ifloc.model.hypotheses import EMPTY
+from qiskit_ifloc.model.noise import Noise, NoiseModel, optical_noise
 from qiskit_ifloc.optimization.absorption import (
-    check_budget,
-    least_absorbed,
     loss_counts_as_absorbed,
-    never_absorbs,
 )
-from qiskit_ifloc.optimization.optimum import Optimum, optimum_of
-from qiskit_ifloc.optimization.programs.formulation import METHODS, Formulation, formulate
-from qiskit_ifloc.optimization.programs.goal import Goal, Relevance, checked_goal
-from qiskit_ifloc.optimization.recovery.attaining import attain
-from qiskit_ifloc.optimization.solving.certificate import Certificate
-from qiskit_ifloc.optimization.solving.dispatch import solve_program
-from qiskit_ifloc.optimization.solving.duality import REFUTED, is_refuted
-
-_FAINT = 1e-3
-"""A Kraus term with less than this share of the largest weight may well be noise."""
-
-_TIGHTENINGS = 4
-_BUDGET_RAISES = (0.0, 1e-9, 1e-7)
+from qiskit_ifloc.optimization.certified import Problem, thread_pools
+from qiskit_ifloc.optimization.optimum import SEARCH, Optimum
+from qiskit_ifloc.optimization.programs.formulation import METHODS
+from qiskit_ifloc.optimization.programs.goal import Relevance, checked_goal
+from qiskit_ifloc.optimization.under_noise import solved_or_searched
 
 
 def optimize(
@@ -45,6 +26,7 @@ def optimize(
     max_absorbed: float | None = None,
     absorption_cost: float = 0.0,
     relevance: Relevance = None,
+    noise_model: Noise | NoiseModel | None = None,
     method: str = "auto",
     solver: str | None = None,
     tolerance: float = 1e-7,
@@ -67,8 +49,11 @@ def optimize(
         absorption_cost: The cost a.
         relevance: What a success counts for under each hypothesis, as a sequence or a mapping; 1
             where not given.
+        noise_model: Optical noise from :mod:`.noise`, under which the strategy must do well. Where
+            the exact program is not quick, the strategy is searched for: see ``searched``.
         method: ``"symmetric"`` for identical paths, ``"branch"`` for any Kraus operators, or
-            ``"choi"``, the paper's slow program, which also serves combs.
+            ``"choi"``, the paper's slow program, which also serves combs. ``"search"`` certifies
+            only the upper bound. It also takes over for Kraus operators that are too many.
         solver: ``"structured"``, which is our own, or any cvxpy solver for semidefinite programs.
             The default is the fastest for the problem. Another takes over if it fails.
         tolerance: The width of bracket to aim for. A wider one is retried, and then warned of.
@@ -80,7 +65,8 @@ def optimize(
         The strategy, its exact value ``lower``, and the proved bound ``upper``.
 
     Raises:
-        ValueError: If the problem is past a limit of size, or no strategy can keep the budget.
+        ValueError: If the problem is past a limit of size, no strategy can keep the budget, or the
+            noise has gate or readout errors.
         RuntimeError: If no solver gives an answer with a sound bound.
 
     Example:
@@ -94,144 +80,17 @@ def optimize(
     goal = checked_goal(
         device, epsilon, false_report_cost, max_absorbed, absorption_cost, relevance
     )
-    method = _checks.choice("method", method, METHODS)
+    method = _checks.choice("method", method, (*METHODS, SEARCH))
     tolerance = _checks.real("tolerance", tolerance, 1e-14)
-    problem = _Problem(
-        device, uses, method, solver, tolerance, _checks.probability("truncate", truncate)
-    )
+    truncate = _checks.probability("truncate", truncate)
+    problem = Problem(device, uses, method, solver, tolerance, truncate)
+    noise = optical_noise(noise_model, "optimize")
     # The matrices are small, so BLAS threads only get in each other's way.
-    with _progress.progress("Optimizing", enabled=progress), _thread_pools().limit(limits=1):
-        best, notes = problem.optimum(goal)
-        if goal.epsilon == 0 and (trial := _faint_background(device, uses)):
-            relaxed = problem._replace(solver=None, tolerance=1e-5)
-            notes += _faint_terms_note(best.upper, relaxed.optimum(goal._replace(epsilon=trial))[0])
+    with _progress.progress("Optimizing", enabled=progress), thread_pools().limit(limits=1):
+        best, notes = solved_or_searched(problem, goal, noise)
     notes += loss_counts_as_absorbed(device) if goal.minds_absorption else []
     if not device.has_empty and (0 < epsilon < 1 or false_report_cost):
         notes.append("This device has no empty case, so nothing limits or charges false reports.")
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return replace(best, notes=(*best.notes, *notes))
-
-
-class _Problem(NamedTuple):
-    """A problem, and how to solve it."""
-
-    device: Device
-    uses: int
-    method: str
-    solver: str | None
-    tolerance: float
-    truncate: float
-
-    def optimum(self, goal: Goal) -> tuple[Optimum, list[str]]:
-        """Return the optimum, and whatever its user must be warned of."""
-        if goal.budget is None or never_absorbs(self.device):
-            return self._aiming_at(goal._replace(budget=None), goal)
-        least = least_absorbed(self.device, self.uses, self.method, self.truncate)
-        check_budget(goal, least, self.device, self.uses)
-        for extra in _BUDGET_RAISES:
-            wider = goal._replace(budget=goal.budget + extra)
-            best, notes = self._keeping_to(wider, max(goal.budget + extra - least, 0.0))
-            if not wider.over_budget(best.absorbed):
-                raised = (
-                    f"The budget is so near the least possible, {least:.7g}, that it leaves a "
-                    f"solver no room. It was raised by {extra:g}."
-                )
-                return best, [*notes, raised] if extra else notes
-        raise RuntimeError("No solver kept to the budget: try a slightly larger max_absorbed.")
-
-    def _keeping_to(self, goal: Goal, room: float) -> tuple[Optimum, list[str]]:
-        """A solver keeps a limit only nearly, so it is given a little less than the budget.
-
-        The optimum is concave in the budget. So giving up a share of the ``room`` above the least
-        damage costs at most that share of it.
-        """
-        margin = room * min(self.tolerance, 1e-3) / 4 / goal.most(self.device)
-        for _ in range(_TIGHTENINGS):
-            found = self._aiming_at(goal._replace(budget=(goal.budget or 0) - margin), goal)
-            excess = goal.over_budget(found[0].absorbed)
-            if not excess or margin == room:
-                break
-            margin = min(room, 2 * (margin + excess))
-        return found
-
-    def _aiming_at(self, aim: Goal, goal: Goal) -> tuple[Optimum, list[str]]:
-        """Solve for one goal, and return an optimum for another, whose budget may be larger."""
-        device, uses, method, solver, tolerance, truncate = self
-        program = formulate(device, uses, aim, method, truncate)
-        primal, dual, failures = solve_program(device, program, solver, tolerance)
-        prices = dual.realized.solution.prices.under(program.chain.goal)
-        bound = dual.upper + prices.absorbed * ((goal.budget or 0) - (aim.budget or 0))
-        found = attain(device, program, primal, bound, goal, solver, tolerance)
-        upper = min(goal.most(device), bound + program.neglected)
-        if not goal.over_budget(found.absorbed or 0) and is_refuted(upper, found.score, uses):
-            raise RuntimeError(REFUTED)
-        spans = program.branches.spans if program.branches else []
-        proof = Certificate(program.method, truncate, spans, dual.multipliers, prices)
-        best = optimum_of(device, uses, goal, found, upper, proof, primal.solver, failures)
-        return best, _notes(program, best, tolerance)
-
-
-def upper_tangent(device: Device, uses: int, epsilon: float) -> tuple[float, float]:
-    """Return the certified optimum alone, and the slope of a line through it.
-
-    For a positive ``epsilon``, that line bounds the optimum at every other background too.
-    """
-    program = formulate(device, uses, checked_goal(device, min(epsilon, 1.0)), "auto")
-    with _thread_pools().limit(limits=1):
-        dual = solve_program(device, program, None, 1e-7)[1]
-    return dual.upper, dual.realized.solution.prices.under(program.chain.goal).false_report
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """Finding the pools takes longer than a small solve, so it is done once."""
-    import_module("scipy.linalg")  # it brings a pool of its own
-    return ThreadpoolController()
-
-
-def _notes(program: Formulation, best: Optimum, tolerance: float) -> list[str]:
-    chain, found, decoys = program.chain, [], bool(best.device.decoys)
-    room = sum(np.linalg.norm(report.target) ** 2 for report in chain.reports)
-    if chain.goal.epsilon == 0 and room <= 1e-18 * sum(
-        np.linalg.norm(t) ** 2 for _, t in chain.targets
-    ):
-        found.append(
-            "The optimum is zero: whatever an absorber can cause, the empty device "
-            f"{'or a decoy ' if decoys else ''}can cause too. "
-            "Allow some false reports, for example with epsilon=0.01."
-        )
-    if best.gap > tolerance:
-        cause = (
-            "the truncated Kraus terms" if program.neglected else "the solvers, even on retrying"
-        )
-        found.append(
-            f"The bracket is {best.gap:.1e} wide, above the tolerance of {tolerance:g}, "
-            f"because of {cause}. Both of its ends still hold."
-        )
-    return found
-
-
-def _faint_background(device: Device, uses: int) -> float:
-    """Return a round ε that would let a strategy ignore the faint terms of the empty device."""
-    if isinstance(device, PathDevice):
-        return 0.0
-    slots = device.slots if isinstance(device, CombDevice) else 1
-    weights = np.linalg.svd(device._comb_vectors(EMPTY, slots), compute_uv=False) ** 2
-    faint = weights[(weights < _FAINT * weights[0]) & (weights > 1e-24 * weights[0])].sum()
-    return (
-        10.0 ** math.ceil(math.log10(max(faint * uses / slots, 1e-9)))
-        if 0 < faint < 0.1 / uses
-        else 0.0
-    )
-
-
-def _faint_terms_note(upper: float, relaxed: Optimum) -> list[str]:
-    """By itself, a background adds at most its root to the root of the optimum."""
-    usual = (math.sqrt(max(upper, 0)) + math.sqrt(relaxed.epsilon or 0)) ** 2
-    if relaxed.lower <= 1.01 * usual + 1e-6:
-        return []
-    return [
-        f"Faint terms of the empty device hold this optimum down: with epsilon={relaxed.epsilon:g} "
-        f"it is {relaxed.lower:.4g}. If they are noise or rounding, allow such a background."
-    ]

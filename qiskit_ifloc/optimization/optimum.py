@@ -14,13 +14,16 @@ from qiskit_ifloc._progress import progress
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model import Angles, Device, Strategy, evaluate
 from qiskit_ifloc.model.devices import PathDevice
+from qiskit_ifloc.model.imperfections import Imperfections
+from qiskit_ifloc.model.noise import Noise
 from qiskit_ifloc.optimization.programs.chain import Solution
 from qiskit_ifloc.optimization.programs.goal import Goal
 from qiskit_ifloc.optimization.recovery.attaining import Attained, layered_strategy, symmetric_rates
 from qiskit_ifloc.optimization.recovery.dense import score
 from qiskit_ifloc.optimization.recovery.from_symmetric import symmetric_strategy
 from qiskit_ifloc.optimization.recovery.layered import layered_angles, layered_rates
-from qiskit_ifloc.optimization.solving.certificate import Certificate
+from qiskit_ifloc.optimization.relaxation import Relaxation, is_hopeless, relaxation
+from qiskit_ifloc.optimization.solving.certificate import NO_PROGRAM, Certificate
 from qiskit_ifloc.optimization.solving.duality import ROUNDING, is_refuted
 
 if TYPE_CHECKING:
@@ -28,11 +31,18 @@ if TYPE_CHECKING:
 
 _MOST_DIGITS = 10
 _ROWS = 16
+SEARCH = "search"
+SEARCHED_RANGE = (
+    "A range runs from the value of a strategy that a search found to a certified upper bound."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum(Value, Displayed):
     """The best of all adaptive strategies, with a proof that none is better than :attr:`upper`.
+
+    If it was ``searched``, the strategy is the best that was found. Both bounds still hold, but
+    they need not meet.
 
     Attributes:
         device: The object under test.
@@ -48,6 +58,8 @@ class Optimum(Value, Displayed):
         max_absorbed: The budget for absorptions; None for no limit.
         absorption_cost: What the objective subtracts for each absorption.
         relevance: What a success counts for under each hypothesis; None for 1.
+        noise_model: The noise under which all of this holds, if any.
+        searched: Whether the strategy comes from a search, and so is not certified to be the best.
     """
 
     device: Device
@@ -71,6 +83,8 @@ class Optimum(Value, Displayed):
     relevance: tuple[float, ...] | None = None
     _absorbed: float | None = field(default=None, compare=False)
     """A file of version 1 may lack it."""
+    noise_model: Noise | None = None
+    searched: bool = False
 
     @cached_property
     def absorbed(self) -> float:
@@ -79,8 +93,15 @@ class Optimum(Value, Displayed):
 
     @property
     def method(self) -> str:
-        """``"symmetric"``, ``"branch"`` or ``"choi"``."""
-        return self._certificate.method
+        """``"symmetric"``, ``"branch"``, ``"choi"``, ``"search"``, or ``"none"`` for a zero."""
+        return SEARCH if self.searched else self._certificate.method
+
+    @property
+    def guaranteed_share(self) -> float:
+        """The share of the best possible that the strategy is sure to reach; NaN if negative."""
+        if self.lower >= self.upper:
+            return 1.0
+        return self.lower / self.upper if self.lower >= 0 else math.nan
 
     @property
     def gap(self) -> float:
@@ -95,7 +116,8 @@ class Optimum(Value, Displayed):
         if self.angles is not None:
             return layered_strategy(self.device, self.angles)
         with progress("Building the strategy"):
-            return symmetric_strategy(self.device, self._solution, self._goal, self._least).strategy
+            device, goal, _ = self._relaxation
+            return symmetric_strategy(device, self._solution, goal, self._least).strategy
 
     @cached_property
     def angles(self) -> Angles | None:
@@ -103,13 +125,24 @@ class Optimum(Value, Displayed):
 
         That is :attr:`strategy`, unless a dense one with the same value needs fewer gates.
         """
+        if self.searched:
+            return self.strategy.angles
         if self._factors and self.device.absorbers == 1:  # a file of version 1 has no angles
             return layered_angles(self.device, self._solution, self._goal, (self._least,) * 2)
         return self._angles
 
     @property
     def _least(self) -> float:
-        return self.lower - ROUNDING * abs(self.lower)
+        return (self.lower - ROUNDING * abs(self.lower)) / self._relaxation.detected
+
+    @property
+    def _faults(self) -> Imperfections:
+        return Imperfections.of(self.noise_model or Noise(), self.uses)
+
+    @cached_property
+    def _relaxation(self) -> Relaxation:
+        """The problem that the certificate is for."""
+        return relaxation(self.device, self._goal, self._faults, is_bound=self.searched)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the angles against the use, or draw the strategy if it has none."""
@@ -128,13 +161,23 @@ class Optimum(Value, Displayed):
     def _recomputed(self) -> tuple[float, float, float]:
         """Return the strategy's exact score, false reports and damage."""
         if self._strategy is not None:
-            exact = evaluate(self._strategy, self.device)
+            exact = evaluate(self._strategy, self.device, self.noise_model)
             return score(exact, self._goal), exact.false_report, exact.absorbed
+        device, goal, detected = self._relaxation
         if self._angles is not None:
-            rates = layered_rates(self.device, self._angles)
+            success, false_report, absorbed = layered_rates(device, self._angles)
         else:
-            rates = symmetric_rates(self.device, self._solution, self._goal)
+            success, false_report, absorbed = symmetric_rates(device, self._solution, goal)
+        rates = detected * success, detected * false_report, absorbed
         return self._goal.score(*rates), *rates[1:]
+
+    def _proved(self) -> float:
+        """Return the bound that the certificate proves."""
+        if self._certificate == NO_PROGRAM:
+            is_zero = is_hopeless(self.device, self._goal, self._faults)
+            return 0.0 if is_zero else self._goal.most(self.device)
+        device, goal, detected = self._relaxation
+        return detected * self._certificate.bound(device, self.uses, goal)
 
     def recheck(self) -> bool:
         """Compute both bounds again from the device, with NumPy alone, and say if they hold.
@@ -142,6 +185,11 @@ class Optimum(Value, Displayed):
         Raises:
             ValueError: If the certificate was made for another device or number of uses.
         """
+        faults = self._faults
+        if self._strategy is None and (
+            faults.dephases or faults.dark_counts or faults.splitting_error
+        ):
+            return False  # only the evaluator knows the rates under these
         if self._strategy is not None:
             if self._strategy.uses > self.uses or self._strategy.stops_early:
                 return False
@@ -151,7 +199,7 @@ class Optimum(Value, Displayed):
         allowed = self.epsilon is None or false_report <= self.epsilon + ROUNDING
         gentle = self._goal.over_budget(absorbed) <= ROUNDING
         attained = value >= self.lower - ROUNDING and abs(absorbed - self.absorbed) < 1e-7
-        bound = self._certificate.bound(self.device, self.uses, self._goal)
+        bound = self._proved()
         proved = bound <= self.upper + ROUNDING * self.uses
         return all([allowed, gentle, attained, proved, not is_refuted(bound, value, self.uses)])
 
@@ -162,9 +210,15 @@ class Optimum(Value, Displayed):
         return f"{words} - {self.absorption_cost:g} * absorbed" if self.absorption_cost else words
 
     def _digits(self) -> str:
+        if self.searched:
+            return range_text(self.lower, self.upper)
         return supported_digits(self.lower, self.upper)
 
-    def _table(self) -> Table:
+    @property
+    def _noun(self) -> str:
+        return "Best strategy found" if self.searched else "Optimum"
+
+    def _certified_lines(self) -> tuple[list[tuple[str, str]], list[str]]:
         low, high = bounds_text(self.lower, self.upper)
         rows = [
             (f"optimal {self._objective}", self._digits()),
@@ -172,6 +226,23 @@ class Optimum(Value, Displayed):
             ("upper bound (certified)", high),
             ("bracket", f"{self.gap:.1e}"),
         ]
+        how = f"Solved as the {self.method} program, by {self.solver}."
+        return rows, [] if self._certificate == NO_PROGRAM else [how]
+
+    def _searched_lines(self) -> tuple[list[tuple[str, str]], list[str]]:
+        low, high = bounds_text(self.lower, self.upper, 6)
+        rows = [
+            (f"{self._objective} of the strategy", low),
+            ("upper bound on all strategies", high),
+        ]
+        notes = ["This strategy was found by a search, and is not certified to be the best."]
+        if not math.isnan(share := self.guaranteed_share):
+            percent = math.floor(1000 * share) / 10
+            notes.append(f"It is sure to reach at least {percent:g}% of the best possible.")
+        return rows, notes
+
+    def _table(self) -> Table:
+        rows, notes = self._searched_lines() if self.searched else self._certified_lines()
         if self.false_report_cost:
             rows.append(("cost", f"{self.false_report_cost:g}"))
         if self._objective != "success":
@@ -186,20 +257,23 @@ class Optimum(Value, Displayed):
             rows.append(("memory levels", str(self._strategy.memory)))
         elif self._angles is not None:
             rows.append(("layers", str(len(self._angles.layers))))
-        title = f"Optimum for {counted(self.uses, 'use')}: {self.device._summary()}"
-        notes = [f"Solved as the {self.method} program, by {self.solver}.", *self.notes]
+        title = f"{self._noun} for {counted(self.uses, 'use')}: {self.device._summary()}"
+        notes += [] if self.noise_model is None else [f"Noise: {self.noise_model}."]
+        if self._faults.splitting_error:
+            notes.append("A splitting error is the same in every run, so the strategy undoes it.")
+        notes += self.notes
         if self._strategy is not None and self._angles is not None:
             notes.append("The strategy is dense, which takes fewer gates. These angles do as well.")
         return Table(title, ("quantity", "value"), rows, notes)
 
     def _tables(self) -> list[Table]:
-        angles = [] if self._angles is None else [self._angles._table().cut(_ROWS, "angles")]
-        return [self._table(), *angles]
+        if (angles := self.angles if self.searched else self._angles) is None:
+            return [self._table()]
+        return [self._table(), angles._table().cut(_ROWS, "angles")]
 
     def __repr__(self) -> str:
-        return (
-            f"<Optimum: {self._digits()} in {counted(self.uses, 'use')}, {self.device._summary()}>"
-        )
+        value = self._digits() + (" (searched)" if self.searched else "")
+        return f"<Optimum: {value} in {counted(self.uses, 'use')}, {self.device._summary()}>"
 
 
 def optimum_of(
@@ -228,7 +302,12 @@ def supported_digits(lower: float, upper: float) -> str:
     for digits in range(most, 0, -1):
         if (text := f"{lower:z.{digits}{form}}") == f"{upper:z.{digits}{form}}":
             return text
-    return "{} to {}".format(*bounds_text(lower, upper, 3))
+    return range_text(lower, upper, 3)
+
+
+def range_text(lower: float, upper: float, digits: int = 5) -> str:
+    """Return both ends of a bracket."""
+    return "{} to {}".format(*bounds_text(lower, upper, digits))
 
 
 def bounds_text(lower: float, upper: float, digits: int = 12) -> tuple[str, str]:

@@ -12,10 +12,11 @@ from qiskit_ifloc.model import Device, evaluate
 from qiskit_ifloc.model.devices import CombDevice
 from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.evaluation.table import table_fits
+from qiskit_ifloc.model.noise import as_noise
 from qiskit_ifloc.optimization.absorption import least_absorbed
 from qiskit_ifloc.optimization.number_of_uses import can_idle
 from qiskit_ifloc.optimization.optimizer import optimize
-from qiskit_ifloc.optimization.optimum import Optimum
+from qiskit_ifloc.optimization.optimum import SEARCHED_RANGE, Optimum
 from qiskit_ifloc.optimization.recovery.dense import score
 from qiskit_ifloc.protocols._catalogue import allowed
 
@@ -73,7 +74,9 @@ class Tradeoff(Displayed):
             for place, optimum in zip(self.budgets or self.epsilons, self.optima, strict=True)
         ]
         title = f"Success against {noun}, {counted(first.uses, 'use')}: {first.device._summary()}"
-        return Table(title, (limit, first._objective, "bracket", "absorbed"), rows)
+        notes = [] if first.noise_model is None else [f"Noise: {first.noise_model}."]
+        notes += [SEARCHED_RANGE] if any(each.searched for each in self.optima) else []
+        return Table(title, (limit, first._objective, "bracket", "absorbed"), rows, notes)
 
     def _tables(self) -> list[Table]:
         rows = [(name, *map(number, point)) for name, point in self.protocols.items()]
@@ -96,11 +99,13 @@ def tradeoff(
         device: The object under test.
         uses: The number of encounters.
         epsilons: The backgrounds; by default 21 from 0 to 1, closer where the curve is steep.
+            Under a ``noise_model`` they start just above 0.
         against: ``"background"``, or ``"damage"``. The second takes ten budgets by default, up to
             the damage of the optimum that has no budget.
         max_absorbed: A list of budgets, which asks for the curve against damage. A single budget
             holds along the curve against background.
-        options: Other keywords for :func:`optimize`, such as ``epsilon`` along a damage curve.
+        options: Other keywords for :func:`optimize`, such as ``noise_model``, or ``epsilon`` along
+            a damage curve.
 
     Raises:
         ValueError: If the quantity that is varied is also fixed, or as in :func:`optimize`.
@@ -119,7 +124,10 @@ def tradeoff(
         )
     if not device.has_empty:
         raise ValueError("A device with no empty case has no background: build it with empty=.")
-    points = _rising("epsilon", np.linspace(0, 1, 21) ** 2 if epsilons is None else epsilons)
+    if epsilons is None:
+        is_noisy = bool(str(as_noise(options.get("noise_model"))))
+        epsilons = np.linspace(0, 1, 21)[int(is_noisy) :] ** 2
+    points = _rising("epsilon", epsilons)
     options["max_absorbed"] = max_absorbed
     return Tradeoff(points, _optima(device, uses, "epsilon", points, options))
 
@@ -128,8 +136,9 @@ def _against_damage(
     device: Device, uses: int, budgets: Iterable[float] | float | None, options: dict[str, Any]
 ) -> Tradeoff:
     if budgets is None:
-        most = optimize(device, uses, **options).absorbed
-        least = min(most, least_absorbed(device, uses, "auto", options.get("truncate", 0.0)))
+        free = optimize(device, uses, **options)
+        most, truncate = free.absorbed, options.get("truncate", 0.0)
+        least = min(most, least_absorbed(free._faults.device(device), uses, "auto", truncate))
         budgets = (least + (most - least) * np.linspace(0, 1, _BUDGETS + 1)[1:] ** 2).round(12)
     points = _rising("max_absorbed", budgets if isinstance(budgets, Iterable) else [budgets])
     optima = _optima(device, uses, "max_absorbed", points, options)
@@ -162,8 +171,12 @@ def _named_points(like: Optimum) -> dict[str, tuple[float, float]]:
     for strategy in allowed(device, like.uses) if device.modes <= _MOST_MODES else ():
         if not table_fits(strategy, device) or isinstance(device, CombDevice):
             continue
-        exact = evaluate(strategy, device)
+        try:
+            exact = evaluate(strategy, device, like.noise_model)
+        except ValueError:  # too large under this noise
+            continue
         if like.epsilon is None or exact.false_report <= like.epsilon + 1e-12:
-            mark = " (stops early)" if strategy.stops_early and not can_idle(device) else ""
+            has_more = strategy.stops_early and not can_idle(device, like.noise_model)
+            mark = " (stops early)" if has_more else ""
             points[legend_name(strategy.name) + mark] = exact.absorbed, score(exact, like._goal)
     return points

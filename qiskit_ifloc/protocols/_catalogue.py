@@ -7,7 +7,7 @@ from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.protocols import _coherent, _sequential, _two_use
 
-OPTIMAL = "optimal"
+OPTIMAL, OPTIMAL_FOR_NOISE = "optimal", "optimal_for_noise"
 
 PROTOCOLS: dict[str, Callable[[Device, int], Strategy]] = {
     "multiport": lambda device, _: _coherent.multiport(device),

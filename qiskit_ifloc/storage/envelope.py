@@ -11,24 +11,17 @@ from qiskit_ifloc._disk import FilePath, read_bytes, write_bytes
 from qiskit_ifloc.storage.file_types import check_saved_name, file_type
 
 FORMAT = "qiskit-ifloc"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 256 * 2**20
 MAX_DEPTH = 32
 
 T = TypeVar("T")
 
-_KEYS_OF_VERSION_2 = (
-    "batches",
-    "bright",
-    "decoys",
-    "goal",
-    "layer",
-    "parked",
-    "settings",
-    "span",
-    "tag",
-)
-"""A file without these is written as version 1, so that older releases still open it."""
+_NEW_KEYS = {
+    2: "batches bright decoys goal layer parked settings span tag",
+    3: "noise_terms searched",
+}
+"""A file gets the lowest version that has all its keys, so that older releases still open it."""
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 
@@ -37,7 +30,8 @@ def write_document(path: FilePath, kind: str, data: dict[str, Any]) -> None:
     """Save the data of one thing."""
     check_saved_name(path)
     text = json.dumps(data, allow_nan=False, separators=(",", ":"))
-    version = 2 if any(f'"{key}":' in text for key in _KEYS_OF_VERSION_2) else 1
+    needs = (n for n, keys in _NEW_KEYS.items() if any(f'"{key}":' in text for key in keys.split()))
+    version = max(needs, default=1)
     head = f'"format":"{FORMAT}","version":{version},"kind":"{kind}"'
     content = f'{{{head},"data":{text}}}\n'.encode()
     if len(content) > MAX_BYTES:

@@ -1,6 +1,6 @@
 """The protocols that a device allows, each beside the optimum of its own resource class."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,8 @@ from qiskit_ifloc.model import Device, Isometry, Strategy, evaluate
 from qiskit_ifloc.model.noise import Noise, as_noise
 from qiskit_ifloc.optimization import Optimum
 from qiskit_ifloc.optimization.number_of_uses import best_within
-from qiskit_ifloc.protocols._catalogue import OPTIMAL, allowed
+from qiskit_ifloc.optimization.optimum import bounds_text
+from qiskit_ifloc.protocols._catalogue import OPTIMAL, OPTIMAL_FOR_NOISE, allowed
 from qiskit_ifloc.studies.device_variants import with_rail
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Entry:
     """One line of a comparison. A figure that would take too long to get is None.
 
     Attributes:
-        name: The protocol, or ``"optimal"``.
+        name: The protocol, ``"optimal"``, or ``"optimal_for_noise"``.
         resource_class: ``"reference-assisted"`` if it uses a rail or stops early.
         uses: The uses that it takes from the budget.
         analytic: Its exact success, without noise.
@@ -43,6 +44,7 @@ class Entry:
         two_qubit_gates: The CZ gates in it, with all qubits coupled.
         noisy: Its exact success under the noise, if there is any.
         memory: The levels of memory that it needs; 1 means none.
+        noisy_false_report: Its exact false reports under the noise.
     """
 
     name: str
@@ -56,6 +58,10 @@ class Entry:
     two_qubit_gates: int | None = None
     noisy: float | None = None
     memory: int | None = None
+    noisy_false_report: float | None = None
+
+
+_Line = tuple[Entry, Strategy | None, Device]
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,8 +85,9 @@ class Comparison(Displayed):
         from qiskit_ifloc.plotting.curves import paint_ranking
 
         rows = dict(enumerate(self.entries))
+        success = _success_among(self.entries)
         classes = {
-            kind: {row: each.analytic for row, each in rows.items() if each.resource_class == kind}
+            kind: {row: success(each) for row, each in rows.items() if each.resource_class == kind}
             for kind in (ASSISTED, UNASSISTED)
         }
         sampled = {row: entry.sampled for row, entry in rows.items() if entry.sampled}
@@ -91,14 +98,15 @@ class Comparison(Displayed):
 
     def _table(self) -> Table:
         has_noise = any(entry.noisy is not None for entry in self.entries)
-        exact = ["analytic", "class bound", "noisy"] if has_noise else ["analytic", "class bound"]
+        exact = ["analytic", "class bound", *(["noisy", "noisy false"] if has_noise else [])]
         costs = ["uses", "memory", "qubits", "CZ"]
         header = ["protocol", "class", *exact, "sampled", "+-", "false", *costs]
         rows = [
             [
                 entry.name,
                 entry.resource_class.removeprefix("reference-"),
-                *map(number, (entry.analytic, entry.bound, entry.noisy)[: len(exact)]),
+                *map(number, (entry.analytic, entry.bound)),
+                *map(number, (entry.noisy, entry.noisy_false_report) if has_noise else ()),
                 *_sampled_cells(entry),
                 *(
                     "-" if n is None else str(n)
@@ -110,6 +118,13 @@ class Comparison(Displayed):
         title = f"Success within {counted(self.uses, 'use')}: {self.device._summary()}"
         legend = "Assisted protocols use a reference rail, or stop early, which is worth one."
         return Table(title, header, rows, [legend, *self.notes])
+
+
+def _success_among(entries: Iterable[Entry]) -> Callable[[Entry], float]:
+    """Beside a strategy that was made for the noise, the success under that noise counts."""
+    if any(entry.name == OPTIMAL_FOR_NOISE for entry in entries):
+        return lambda entry: entry.noisy or 0.0
+    return lambda entry: entry.analytic
 
 
 def _sampled_cells(entry: Entry) -> list[str]:
@@ -125,6 +140,7 @@ def compare(
     device: Device,
     uses: int,
     *,
+    epsilon: float = 0.0,
     shots: int = 10_000,
     seed: int | None = None,
     noise_model: "Noise | NoiseModel | None" = None,
@@ -138,6 +154,8 @@ def compare(
     Args:
         device: The object under test.
         uses: The budget.
+        epsilon: The false reports allowed to an optimum. If some are, optical noise adds the line
+            ``"optimal_for_noise"``, and the ranking is by the success under that noise.
         shots: The shots for each hypothesis; 0 gives the exact values alone, under any noise too.
         seed: Repeats the runs exactly.
         noise_model: Noise for the runs, as in :func:`~qiskit_ifloc.run`.
@@ -146,14 +164,15 @@ def compare(
     uses, shots = _checks.integer("uses", uses), _checks.integer("shots", shots, 0)
     notes: list[str] = []
     classes = {strategy: _resource_class(strategy, device) for strategy in allowed(device, uses)}
-    optima = _class_optima(device, uses, classes.values(), notes)
+    epsilon, noise = _checks.probability("epsilon", epsilon), as_noise(noise_model)
+    optima = _class_optima(device, uses, epsilon, classes.values(), notes)
     bounds = {kind: optimum.upper for kind, optimum in optima.items()}
-    lines: list[tuple[Entry, Strategy | None, Device]] = []
+    lines: list[_Line] = []
     for strategy, kind in classes.items():
         exact = evaluate(strategy, device)
         entry = Entry(strategy.name, kind, strategy.uses, exact.success, bounds.get(kind))
         lines.append((entry, strategy, device))
-        if exact.false_report > 1e-9:
+        if exact.false_report > epsilon + 1e-9:
             notes.append(
                 f"{strategy.name} has false reports ({exact.false_report:.3g}), which the class "
                 "bound does not allow."
@@ -161,26 +180,59 @@ def compare(
     for kind, optimum in optima.items():
         entry = Entry(OPTIMAL, kind, optimum.uses, optimum.lower, optimum.upper)
         lines.append((entry, _strategy_of(optimum), optimum.device))
+    if str(noise):
+        lines += _for_noise(device, uses, epsilon, noise, bounds, notes)
     entries = []
     with _progress.progress("Comparing", len(lines), progress) as advance:
         for line, own_seed in zip(
             lines, circuit_seeds(checked_seed(seed), len(lines)), strict=True
         ):
-            entry, missing = _measured(*line, shots, own_seed, as_noise(noise_model))
+            entry, missing = _measured(*line, shots, own_seed, noise)
             entries.append(entry)
             notes += missing
             advance()
-    ranked = sorted(entries, key=lambda entry: (-round(entry.analytic, 8), entry.name != OPTIMAL))
+    success = _success_among(entries)
+    ranked = sorted(entries, key=lambda entry: (-round(success(entry), 8), entry.name != OPTIMAL))
+    over = [entry.name for entry in ranked if (entry.noisy_false_report or 0) > epsilon + 1e-9]
+    if epsilon and over:
+        notes.append(f"Too many false reports under the noise: {', '.join(dict.fromkeys(over))}.")
     return Comparison(device, uses, tuple(ranked), tuple(notes))
 
 
+def _for_noise(
+    device: Device,
+    uses: int,
+    epsilon: float,
+    noise: Noise,
+    bounds: dict[str, float],
+    notes: list[str],
+) -> list[_Line]:
+    """Return the line of the best strategy under the noise, or note why there is none."""
+    if not epsilon:
+        if not noise._acts_on_gates:
+            notes.append("To add the best strategy for this noise, allow an epsilon, such as 0.01.")
+        return []
+    try:
+        best = best_within(device, uses, epsilon=epsilon, noise_model=noise)
+    except ValueError as error:
+        notes.append(f"No optimum for the noise. {error}")
+        return []
+    if best.searched:
+        bound = bounds_text(best.lower, best.upper, 6)[1]
+        notes.append(f"A search found {OPTIMAL_FOR_NOISE}. No strategy can pass {bound}.")
+    kind, ideal = ASSISTED if device.reference_rail else UNASSISTED, evaluate(best.strategy, device)
+    entry = Entry(OPTIMAL_FOR_NOISE, kind, best.uses, ideal.success, bounds.get(kind))
+    entry = replace(entry, noisy=best.success, noisy_false_report=best.false_report)
+    return [(entry, best.strategy, device)]
+
+
 def _class_optima(
-    device: Device, uses: int, kinds: Iterable[str], notes: list[str]
+    device: Device, uses: int, epsilon: float, kinds: Iterable[str], notes: list[str]
 ) -> dict[str, Optimum]:
     optima = {}
     for kind in dict.fromkeys([ASSISTED if device.reference_rail else UNASSISTED, *kinds]):
         try:
-            optima[kind] = best_within(with_rail(device, kind == ASSISTED), uses)
+            optima[kind] = best_within(with_rail(device, kind == ASSISTED), uses, epsilon=epsilon)
         except ValueError as error:
             notes.append(f"No {kind} optimum. {error}")
     return optima
@@ -214,9 +266,11 @@ def _measured(
         if shots:
             result = run(strategy, device, None, noise, shots, seed)
             success, false = result.success, result.false_report
-            entry = replace(entry, sampled=success, false_report=false, noisy=success.noisy)
+            entry = replace(entry, sampled=success, false_report=false)
+            entry = replace(entry, noisy=success.noisy, noisy_false_report=false.noisy)
         elif str(noise):
-            entry = replace(entry, noisy=exact_under(strategy, device, noise).success)
+            exact = exact_under(strategy, device, noise)
+            entry = replace(entry, noisy=exact.success, noisy_false_report=exact.false_report)
     except ValueError as error:
         return entry, [f"The {entry.resource_class} {entry.name} strategy was not run. {error}"]
     return entry, []

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.optimization.certified import upper_tangent
 from qiskit_ifloc.optimization.number_of_uses import can_idle
-from qiskit_ifloc.optimization.optimizer import upper_tangent
 from qiskit_ifloc.studies.device_variants import with_rail
 
 

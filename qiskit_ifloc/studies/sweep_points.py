@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -15,15 +14,12 @@ from qiskit_ifloc.execution import run
 from qiskit_ifloc.execution.simulation.simulate import exact_under
 from qiskit_ifloc.model import Device, evaluate, noise
 from qiskit_ifloc.optimization import optimize
-from qiskit_ifloc.protocols._catalogue import OPTIMAL, within_budget
+from qiskit_ifloc.protocols._catalogue import OPTIMAL, OPTIMAL_FOR_NOISE, within_budget
 from qiskit_ifloc.storage.envelope import read_document, write_document
 from qiskit_ifloc.storage.model_codec import encode_device
 from qiskit_ifloc.studies.device_variants import DEVICE_PARAMETERS, with_parameter
 
-NOISES: dict[str, Callable[[float], noise.Noise]] = {
-    name: getattr(noise, name) for name in noise.__all__ if name != "Noise"
-}
-PARAMETERS = (*DEVICE_PARAMETERS, "uses", "epsilon", *NOISES)
+PARAMETERS = (*DEVICE_PARAMETERS, "uses", "epsilon", *noise.KINDS)
 WHOLE = ("paths", "absorbers", "uses")
 
 _KIND = "sweep point"
@@ -37,7 +33,7 @@ class Point:
         protocol: The name of the protocol.
         value: That of the parameter.
         analytic: The exact success without noise; for ``"optimal"``, the lower bound.
-        upper: For ``"optimal"``, the certified bound.
+        upper: For an optimum, the certified bound. That of ``"optimal_for_noise"`` is on ``noisy``.
         noisy: The exact success under the noise.
         sampled: The success on Aer.
         low: The lower end of its 95% interval.
@@ -104,10 +100,14 @@ def compute(task: Task) -> Point:
             if task.protocol == OPTIMAL:
                 optimum = optimize(device, uses, epsilon, progress=False)
                 point = replace(point, analytic=optimum.lower, upper=optimum.upper)
+            elif task.protocol == OPTIMAL_FOR_NOISE:
+                optimum = optimize(device, uses, epsilon, noise_model=total, progress=False)
+                ideal = evaluate(optimum.strategy, device).success
+                point = replace(point, analytic=ideal, upper=optimum.upper, noisy=optimum.lower)
             else:
                 strategy = within_budget(task.protocol, device, uses)
                 point = replace(point, analytic=evaluate(strategy, device).success)
-            if str(total) and not task.shots:
+            if str(total) and not task.shots and point.noisy is None:
                 strategy = strategy if optimum is None else optimum.strategy
                 point = replace(point, noisy=exact_under(strategy, device, total).success)
             if task.shots:
@@ -129,5 +129,5 @@ def _settings(task: Task) -> tuple[Device, int, float, noise.Noise]:
     if name in DEVICE_PARAMETERS:
         device = with_parameter(device, name, value)
     uses = _checks.integer("uses", value) if name == "uses" else task.uses
-    total = task.noise + NOISES[name](value) if name in NOISES else task.noise
+    total = task.noise + noise.KINDS[name](value) if name in noise.KINDS else task.noise
     return device, uses, value if name == "epsilon" else task.epsilon, total

@@ -17,9 +17,9 @@ from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, legend_name, number
 from qiskit_ifloc.io.exports import write_csv
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.model.noise import Noise, as_noise
+from qiskit_ifloc.model.noise import KINDS, Noise, as_noise, optical_noise
 from qiskit_ifloc.optimization.optimum import supported_digits
-from qiskit_ifloc.protocols._catalogue import OPTIMAL, PROTOCOLS
+from qiskit_ifloc.protocols._catalogue import OPTIMAL, OPTIMAL_FOR_NOISE, PROTOCOLS
 from qiskit_ifloc.studies import sweep_points
 from qiskit_ifloc.studies.device_variants import DEVICE_PARAMETERS, has_parameter
 from qiskit_ifloc.studies.sweep_points import Point, Task, compute
@@ -78,11 +78,16 @@ class Sweep(Displayed):
             name.replace("_", " ") for name in ("protocol", self.parameter, "analytic", *shown)
         ]
         notes = [f"{p.protocol} at {p.value:g} failed: {p.error}" for p in self.points if p.error]
+        if any(p.protocol == OPTIMAL_FOR_NOISE for p in self.points):
+            header.append("noisy bound")
+            for row, p in zip(rows, self.points, strict=True):
+                row.append(number(p.upper if p.protocol == OPTIMAL_FOR_NOISE else None))
+            notes.append(f"Below its bound, {OPTIMAL_FOR_NOISE} is the best that a search found.")
         return Table(f"Success against {header[1]}", header, rows, notes)
 
 
 def _analytic(point: Point) -> str:
-    if point.analytic is None or point.upper is None:
+    if point.analytic is None or point.upper is None or point.protocol != OPTIMAL:
         return number(point.analytic)
     return supported_digits(point.analytic, point.upper)
 
@@ -107,13 +112,14 @@ def sweep(
     A point that fails keeps its error, and the others go on.
 
     Args:
-        protocols: Names from :mod:`~qiskit_ifloc.protocols`, or ``"optimal"``.
+        protocols: Names from :mod:`~qiskit_ifloc.protocols`; ``"optimal"``, which is the optimum
+            without noise; or ``"optimal_for_noise"``, which is optimized for each point's noise.
         device: Gives everything that is not varied.
         parameter: ``"paths"``, ``"absorbers"``, ``"uses"``, ``"transmissivity"``, ``"opacity"``
             (1 − \\|τ\\|²), ``"epsilon"``, or the name of a function in :mod:`.noise`.
         values: The values of the parameter.
         uses: The budget of uses, which each protocol fills as far as it can.
-        epsilon: The background allowed to ``"optimal"``.
+        epsilon: The background allowed to an optimum.
         shots: The shots for each hypothesis; 0 gives the exact values alone, under any noise too.
         seed: The same seed gives the same numbers, however the work is split.
         noise_model: Noise for every run, as in :func:`~qiskit_ifloc.run`.
@@ -125,13 +131,12 @@ def sweep(
         ValueError: If a name is unknown, or the device has no such parameter.
     """
     listed = [protocols] if isinstance(protocols, str) else protocols
-    names = [
-        _checks.choice("protocol", name, (*PROTOCOLS, OPTIMAL)) for name in dict.fromkeys(listed)
-    ]
+    known = (*PROTOCOLS, OPTIMAL, OPTIMAL_FOR_NOISE)
+    names = [_checks.choice("protocol", name, known) for name in dict.fromkeys(listed)]
     points = _checked_values(device, parameter, values)
     if not names or not points:
         raise ValueError("A sweep needs at least one protocol and one value.")
-    if (epsilon or parameter == "epsilon") and OPTIMAL not in names:
+    if (epsilon or parameter == "epsilon") and set(names) <= set(PROTOCOLS):
         warnings.warn(f"Only {OPTIMAL!r} takes an epsilon, so it has no effect here.", stacklevel=2)
     shared = (
         _checks.integer("uses", uses),
@@ -140,6 +145,15 @@ def sweep(
         _checks.integer("shots", shots, 0),
         _checks.integer("seed", seed, 0),
     )
+    if OPTIMAL_FOR_NOISE in names:
+        varied = KINDS[parameter](points[-1]) if parameter in KINDS else Noise()
+        optical_noise(shared[2] + varied, OPTIMAL_FOR_NOISE)
+        if parameter != "epsilon" and not epsilon:
+            warnings.warn(
+                "With no false reports allowed, most noise makes the optimum zero: give an "
+                "epsilon, such as 0.01.",
+                stacklevel=2,
+            )
     tasks = [Task(name, device, parameter, value, *shared) for name in names for value in points]
     folder = None if checkpoint is None else Path(checkpoint)
     if folder is not None:

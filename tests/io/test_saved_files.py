@@ -138,7 +138,7 @@ def test_files_from_version_1_still_mean_the_same():
         (b"\x80\x04pickle", "not a qiskit-ifloc file"),
         (b'{"cells": []}', "not a qiskit-ifloc file"),
         (b"[1]", "not a qiskit-ifloc file"),
-        (b'{"format": "qiskit-ifloc", "version": 3}', "version 3.*upgrade"),
+        (b'{"format": "qiskit-ifloc", "version": 99}', "version 99.*upgrade"),
         (
             b'{"format": "qiskit-ifloc", "version": 1, "kind": "device", "data": {}}',
             "damaged device",

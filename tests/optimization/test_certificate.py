@@ -7,7 +7,7 @@ import pytest
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, model
-from qiskit_ifloc.optimization import optimizer
+from qiskit_ifloc.optimization import certified
 from qiskit_ifloc.optimization.solving import bracketing, certificate
 from qiskit_ifloc.optimization.solving.duality import upper_bound
 
@@ -49,8 +49,8 @@ def test_the_readout_is_held_to_its_bound_too(monkeypatch):
 
 
 def test_a_program_for_the_wrong_device_is_found_out_by_the_evaluator(monkeypatch):
-    formulate, dimmer = optimizer.formulate, replace(UNEQUAL, transmissivity=[0.89, 0.79, 0.99])
-    monkeypatch.setattr(optimizer, "formulate", lambda _, *rest: formulate(dimmer, *rest))
+    formulate, dimmer = certified.formulate, replace(UNEQUAL, transmissivity=[0.89, 0.79, 0.99])
+    monkeypatch.setattr(certified, "formulate", lambda _, *rest: formulate(dimmer, *rest))
     with pytest.raises(RuntimeError, match="below the value of a strategy"):
         ifl.optimize(UNEQUAL, 1, 1.0)
 

@@ -7,7 +7,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, model, protocols
-from qiskit_ifloc.optimization.optimizer import upper_tangent
+from qiskit_ifloc.optimization.certified import upper_tangent
 from qiskit_ifloc.studies import advantage, advantages, rivals
 from tests.support import fake, random_device
 

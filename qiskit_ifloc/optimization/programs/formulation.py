@@ -74,6 +74,12 @@ def formulate(
         return _symmetric(device, uses, goal)
     if method == "choi":
         return _choi(device, uses, goal)
+    entries, size = sized_entries(device, uses, goal, truncate)
+    return replace(branch_formulation(device, entries, uses, goal, spans), size=size)
+
+
+def sized_entries(device: Device, uses: int, goal: Goal, truncate: float) -> tuple[Entries, Size]:
+    """Read a device for the branch program, and size that program or refuse it."""
     cases = device.num_hypotheses + len(device.decoys)
     if max(device.modes, cases) > _MAX_HYPOTHESES:
         refuse("a report for each hypothesis, on all the paths", f"{_MAX_HYPOTHESES:,} of either")
@@ -84,8 +90,7 @@ def formulate(
     stacked = np.hstack(entries.columns)
     counts, span = [each.shape[1] for each in entries.columns], int(np.linalg.matrix_rank(stacked))
     shape = Shape(device.modes, counts, span, entries.diagonal, np.iscomplexobj(stacked))
-    size = checked_size(shape, uses)
-    return replace(branch_formulation(device, entries, uses, goal, spans), size=size)
+    return entries, checked_size(shape, uses)
 
 
 def _most_false_reports(device: Device, uses: int) -> float:
@@ -148,7 +153,8 @@ def _symmetric(device: Device, uses: int, goal: Goal) -> Formulation:
     guessing = (1.0 if goal.epsilon is None else goal.epsilon) * levels.shares(uses)[0]
     value = max(levels.typical_value(uses), guessing * norms[-1][0][0] ** 2, 1e-200)
     chain = levels.program(uses, goal)
-    return Formulation("symmetric", chain, norms, max(value, _charge(chain)))
+    size = Size(seconds=1.5e-3 * sum(map(len, chain.uses)))
+    return Formulation("symmetric", chain, norms, max(value, _charge(chain)), size=size)
 
 
 def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
@@ -168,7 +174,8 @@ def _choi(device: Device, uses: int, goal: Goal) -> Formulation:
         stages = _slots_with_absorption(device, stages, final)
     chain = closed_chain(device, stages, final, goal)
     built = Branches(chain, [], [], np.ones(device.output_modes))
-    return Formulation("choi", chain, [[np.ones(sizes[0])] for sizes in chain.sizes], 1.0, built)
+    norms = [[np.ones(sizes[0])] for sizes in chain.sizes]
+    return Formulation("choi", chain, norms, 1.0, built, size=Size(seconds=1.5e-4 * 10**digits))
 
 
 def _slots_with_absorption(

@@ -1,6 +1,6 @@
 """What a branch program would take, known before it is built."""
 
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 MAX_BYTES = 3e9
 MAX_CONES = 200_000
@@ -11,6 +11,10 @@ MAX_VARIABLES = 3400
 _BYTES_A_COEFFICIENT = 120
 _COPIES = 25
 """About how many arrays of the size of its cones the structured solver holds."""
+
+
+class TooLarge(ValueError):
+    """A program is past a limit, though a search may not be."""
 
 
 class Shape(NamedTuple):
@@ -30,11 +34,12 @@ class Shape(NamedTuple):
 
 
 class Size(NamedTuple):
-    """The bytes that each kind of solver takes, and the variables of the widest use."""
+    """The bytes that each kind of solver takes, the variables of the widest use, and the time."""
 
     structured: float = 0.0
     cvxpy: float = 0.0
     variables: float = 0.0
+    seconds: float = 0.0
 
 
 def checked_size(shape: Shape, uses: int) -> Size:
@@ -68,16 +73,20 @@ def _size(shape: Shape, uses: int) -> Size:
     cones += len(counts) * side**2
     coefficients += len(counts) * side**4 / 2
     number = 16 if is_complex else 8
+    variables = side**2 if is_complex else side * (side + 1) / 2
+    # As measured: the structured solver forms its blocks, and then factors them.
+    forming = (4e-7 * blocks + 1e-5 * cones) * (4 if is_complex else 1)
     return Size(
         blocks * (8 if is_complex else 2) + number * (_COPIES * cones + 4 * side**4),
         _BYTES_A_COEFFICIENT * coefficients * (8 if is_complex else 1),
-        side**2 if is_complex else side * (side + 1) / 2,
+        variables,
+        forming + 2e-10 * blocks * variables * (4 if is_complex else 1),
     )
 
 
-def refuse(needed: str, limit: str) -> None:
+def refuse(needed: str, limit: str) -> NoReturn:
     """Say that a branch program is too large."""
-    raise ValueError(
+    raise TooLarge(
         f"The problem is too large: it needs {needed}, and the limit is {limit}, so use fewer "
         "uses, paths or patterns, make the device symmetric, or drop small Kraus terms with "
         "truncate."

@@ -62,7 +62,7 @@ def attain(
         dense = _exact(device, program, primal, goal) if device.modes <= 2**most else None
         if dense is None or dense_qubits(dense.strategy) > most or merit(dense, goal) < (0, least):
             return _layered(device, angles, goal)
-        return _measured(dense, goal)._replace(angles=angles)
+        return attained(dense, goal)._replace(angles=angles)
     exact = _exact(device, program, primal, goal)
     if exact is None:
         solution = primal.unscaled()
@@ -70,10 +70,11 @@ def attain(
         return Attained(goal.score(*rates), *rates, factors=[*solution.cones, solution.reports])
     if program.neglected and program.chain.goal.epsilon:
         exact = _with_margin(device, program, exact, solver, tolerance)
-    return _measured(exact, goal)
+    return attained(exact, goal)
 
 
-def _measured(exact: Evaluation, goal: Goal) -> Attained:
+def attained(exact: Evaluation, goal: Goal) -> Attained:
+    """Return the rates of an evaluation, with its strategy."""
     rates = exact.success, exact.false_report, exact.absorbed
     return Attained(score(exact, goal), *rates, exact.strategy)
 
@@ -106,7 +107,7 @@ def _layered(device: Device, angles: Angles, goal: Goal) -> Attained:
         rates = layered_rates(device, angles)
         return Attained(goal.score(*rates), *rates, angles=angles)
     exact = evaluate(layered_strategy(device, angles), device)
-    return _measured(exact, goal)._replace(strategy=None, angles=angles)
+    return attained(exact, goal)._replace(strategy=None, angles=angles)
 
 
 def _qubits_where_dense_is_shorter(device: Device, angles: Angles) -> int:

@@ -35,3 +35,7 @@ class Certificate(Value):
             raise ValueError("The certificate does not belong to this device: solve it again.")
         bound = upper_bound(program.chain, multipliers, self.prices)[0] + program.neglected
         return min(goal.most(device), bound)
+
+
+NO_PROGRAM = Certificate("none", 0.0, [], [], Prices())
+"""Stands for a bound that needs no program: that nothing succeeds, or that everything does."""

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from qiskit_ifloc._progress import announce, current_meter
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.optimization.programs.chain import Chain, Solution
 from qiskit_ifloc.optimization.programs.formulation import Formulation
@@ -13,6 +14,7 @@ from qiskit_ifloc.optimization.programs.sizing import MAX_BYTES
 from qiskit_ifloc.optimization.solving.bracketing import Attempt, Solve, Try, bracket
 
 STRUCTURED = "STRUCTURED"
+_USUAL_STEPS = 35
 
 _WIDE_CHOI = 200
 """Past this side, SCS goes for many seconds without looking for Ctrl-C."""
@@ -29,12 +31,15 @@ def solve_program(
 ) -> tuple[Attempt, Attempt, list[str]]:
     """Return the best lower and the best upper attempt, and a note on each solver that failed."""
     chain, named = program.chain, _checked(solver, program)
-    solve: Solve = _solve_chain
+    seconds, meter = program.size.seconds, current_meter()
     if program.method == "choi":
         plan = [Try(named or "SCS", tolerance / 100), Try("SCS", tolerance / 1000)]
-        solve = partial(_solve_choi, device)
+        solve: Solve = partial(_solve_choi, device)
+        announce(seconds)
     else:
         plan = _plan(program, named)
+        solve = partial(_solve_chain, tick=partial(meter, seconds / _USUAL_STEPS))
+        (meter.expect if plan[0].solver == STRUCTURED and seconds > 2 else announce)(seconds)
     return bracket(chain, program.norms, program.value, solve, plan, tolerance)
 
 
@@ -77,11 +82,13 @@ def _plan(program: Formulation, named: str | None) -> list[Try]:
     return [*tries, Try(others[1], 1e-10, last_resort=len(chain.uses) > 8 or weight > _HEAVY)]
 
 
-def _solve_chain(chain: Chain, solver: str, accuracy: float) -> Solution:
+def _solve_chain(
+    chain: Chain, solver: str, accuracy: float, tick: Callable[[], object]
+) -> Solution:
     if solver == STRUCTURED:
         from qiskit_ifloc.optimization.solving.structured.interior import solve_structured
 
-        return solve_structured(chain, accuracy)
+        return solve_structured(chain, accuracy, tick)
     from qiskit_ifloc.optimization.solving.lmi import solve_chain
 
     return solve_chain(chain, solver, accuracy)

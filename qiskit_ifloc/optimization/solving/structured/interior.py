@@ -6,6 +6,7 @@ accurate. Vandenberghe, "The CVXOPT linear and quadratic cone program solvers", 
 """
 
 import contextlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,9 @@ class Step(NamedTuple):
     multipliers: np.ndarray
 
 
-def solve_structured(chain: Chain, tolerance: float) -> Solution:
+def solve_structured(
+    chain: Chain, tolerance: float, tick: Callable[[], object] = object
+) -> Solution:
     """Return the best point that is reached. Its accuracy is the bracket's business."""
     program = Standard(chain)
     schur = Schur(program.edges)
@@ -59,6 +62,7 @@ def solve_structured(chain: Chain, tolerance: float) -> Solution:
             if least < tolerance or (idle >= _PATIENCE and least < 1e-5):
                 break
             point = newton.advanced()
+            tick()
     if least > _USELESS:
         raise SolverFailure("STRUCTURED did not converge")
     factors = (
