@@ -188,3 +188,15 @@ def test_an_optimum_prints_and_plots_its_angles(ifloc):
     device = ifl.Device.multipath(4, reference_rail=True)
     rebuilt = ifl.Strategy.from_angles(device, found["bright"], found["dark"], found["layers"])
     assert ifl.evaluate(rebuilt, device).success == pytest.approx(ifl.optimize(device, 3).lower)
+
+
+def test_noise_is_optimized_for_only_when_asked(ifloc):
+    problem = "--paths 2 --reference-rail --uses 2 --epsilon 0.01 --noise mode_mismatch=0.98"
+    best = ifloc(f"optimize {problem} --json --out best.json")
+    assert (best["lower"], best["searched"]) == (pytest.approx(0.2744053, abs=1e-7), False)
+    assert best["noise_model"] == "mode mismatch 0.98"
+    plain, fitted = (ifloc(f"run optimal {problem} --json {flag}") for flag in ("", "--for-noise"))
+    assert fitted["success"]["noisy"] == pytest.approx(best["lower"])
+    assert plain["false_report"]["noisy"] > 0.02
+    assert "needs the protocol optimal" in ifloc("run multiport --paths 2 --for-noise", 2)
+    assert "optimal_for_noise" in ifloc(f"compare {problem} --shots 0")

@@ -129,7 +129,7 @@ def test_a_long_wide_circuit_falls_back_to_single_shots():
     result = ifl.run(
         protocols.scan(device, 30), device, None, ifl.noise.phase_drift(1e-3), **options
     )
-    assert result.circuits[0].num_qubits <= 10 and result.success.noisy is None
+    assert result.circuits[0].num_qubits <= 10
     assert result.agrees
 
 

@@ -116,6 +116,12 @@ def test_patterns_budgets_and_counts_from_version_2_still_mean_the_same():
     assert counted.verdict.passed
 
 
+def test_a_searched_optimum_from_version_3_still_means_the_same():
+    best = ifl.load(SAVED.with_name("version_3") / "optimum_searched.json")
+    assert best.searched and best.noise_model == ifl.noise.mode_mismatch(0.98)
+    assert best.recheck() and best.lower == pytest.approx(0.3191, abs=1e-4)
+
+
 def test_files_from_version_1_still_mean_the_same():
     strategy, best = ifl.load(SAVED / "strategy.json"), ifl.load(SAVED / "optimum.json")
     assert ifl.evaluate(

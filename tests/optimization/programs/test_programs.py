@@ -258,7 +258,7 @@ def test_a_readout_for_complex_absorbers():
         (Device.multipath(3), {"uses": 10**7}, "too large.*cones"),
         (Device.multipath(200, transmissivity=np.linspace(0.5, 1, 200)), {}, "too large.*GB"),
         (Device.multipath(10**6, 1000), {"method": "branch"}, "too large.*2,000"),
-        (dephased(4, 0.1), {"uses": 12, "epsilon": 0.1}, "too large.*GB"),
+        (dephased(4, 0.1), {"uses": 12, "epsilon": 0.1, "method": "branch"}, "too large.*GB"),
     ],
 )
 def test_bad_or_oversized_problems_are_refused(device, arguments, cause):
