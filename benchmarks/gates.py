@@ -74,6 +74,21 @@ def noisy(paths: int) -> Finding:
     return Finding(seconds, detail, met and bool(result.verdict))
 
 
+def designed(paths: int, uses: int) -> Finding:
+    device = Device.multipath(paths, reference_rail=True)
+    found, seconds = timed(
+        partial(ifl.studies.design, device, uses, "fake_kingston", progress=False)
+    )
+    result = ifl.run(found.strategy, device, "fake_kingston", None, found.shots, 1, progress=False)
+    contest = ifl.studies.advantage(result, progress=False)["fewer_uses"]
+    detail = (
+        f"ε = {found.epsilon:g}, {found.shots:,} shots, {found.qpu_seconds:.0f} s of QPU time; ran "
+        f"{result.success.value:.3f} against {contest.ceiling:.3f} "
+        f"({contest.standard_errors:+.0f} s.e.)"
+    )
+    return Finding(seconds, detail, contest.beaten and found.qpu_seconds <= 60)
+
+
 def advantage(paths: int, success: float, background: float, *rivals: str) -> Finding:
     device = Device.multipath(paths, reference_rail=True)
     result, seconds, detail = on_kingston(ifl.optimize(device, 2).strategy, device)
@@ -90,7 +105,7 @@ def advantage(paths: int, success: float, background: float, *rivals: str) -> Fi
 RAILS = [(2, 2, 19), (2, 3, 30), (4, 2, 31), (4, 3, 48), (8, 2, 85)]
 OPTIMA = {
     **{f"({d}, 1, {k}), rail": (Device.multipath(d, 1, True), k, most) for d, k, most in RAILS},
-    **{f"({d}, 1, 2)": (Device.multipath(d), 2, most) for d, most in ((3, 29), (4, 67))},
+    **{f"({d}, 1, 2)": (Device.multipath(d), 2, most) for d, most in ((3, 29), (4, 68))},
     "4 unequal paths, rail, 2 uses": (Device.multipath(4, 1, True, [0.8, 0.85, 0.9, 0.95]), 2, 85),
 }
 
@@ -103,6 +118,12 @@ BENCHMARKS = {
     **{
         f"gates: optimum {name}": Benchmark(f"{case[-1]} CZ", partial(optimum_count, *case))
         for name, case in OPTIMA.items()
+    },
+    **{
+        f"design: ({d}, 1, {k}), rail": Benchmark(
+            "beats fewer uses in 60 s", partial(designed, d, k)
+        )
+        for d, k in ((2, 2), (2, 3), (3, 2), (4, 2))
     },
     "noise: multiport, 4 paths": Benchmark("false reports 0.018", partial(noisy, 4)),
     "noise: the 25/72 strategy": Benchmark("success over 0.25", partial(noisy, 2)),

@@ -28,6 +28,7 @@ _COMMANDS = (
     solving.optimize,
     studying.compare,
     studying.sweep,
+    studying.design,
     running.fetch,
     running.calibrate,
     laboratory.mesh,

@@ -21,6 +21,7 @@ def show(
     json: shared.Json = False,
     by_use: shared.ByUse = False,
     advantage: shared.Advantage = False,
+    leak: shared.Leak = None,
 ) -> None:
     """Print or plot a file, and recheck any certificate in it."""
     output, options = Output(context), shared.reading(context)

@@ -63,6 +63,7 @@ def analyze(
     plot: shared.Plot = None,
     json: shared.Json = False,
     advantage: shared.Advantage = False,
+    leak: shared.Leak = None,
 ) -> None:
     """Set a laboratory's counts beside the analytic rates."""
     output, reading = Output(context), shared.reading(context)

@@ -39,6 +39,9 @@ ByUse = Annotated[bool, Option("--by-use", help="Also show in which use photons 
 Advantage = Annotated[
     bool, Option("--advantage", help="Also test it against each weaker class of strategy.")
 ]
+Leak = Annotated[
+    float | None, share_option("For --advantage: the most intensity that an absorber passes.")
+]
 
 Out = Annotated[Path | None, Option(help="Save it to this JSON file.")]
 Plot = Annotated[Path | None, Option(help="Save a picture to this PNG, SVG or PDF file.")]
@@ -145,9 +148,14 @@ def noise_from(terms: list[str] | None) -> Any:
 def extras(context: typer.Context, thing: Any) -> dict[str, Callable[[], Any]]:
     """Return what makes each further table that was asked of a result."""
     wanted = given(context, "by_use", "advantage")
+    if given(context, "leak") and "advantage" not in wanted:
+        raise ValueError("--leak belongs to --advantage: add that, or drop it.")
     if wanted and not hasattr(thing, "by_use"):
         raise ValueError(f"Only the result of a run has {flag(next(iter(wanted)))}: drop it.")
-    makers = {"by_use": lambda: thing.by_use(), "advantage": lambda: ifl.studies.advantage(thing)}
+    makers = {
+        "by_use": lambda: thing.by_use(),
+        "advantage": lambda: ifl.studies.advantage(thing, **given(context, "leak")),
+    }
     return {name: makers[name] for name in wanted}
 
 

@@ -42,6 +42,8 @@ _KEYS = {
         ),
         "Loop": "angles paths wave_plates",
         "Tolerance": "success false_report error phase_error seed",
+        "Design": "against epsilon shots qpu_seconds success false_report ceiling margin "
+        "standard_errors plan",
         "Sweep": "parameter points",
     }.items()
 }
@@ -66,7 +68,7 @@ class Output:
         finally:  # a further table can take long, or fail, and the run was paid for
             self._print(thing, extra)
             if self.out is not None:
-                ifl.save(thing, self.out)
+                ifl.save(thing.strategy if _kind(thing) == "Design" else thing, self.out)
                 print(f"Saved {self.out}", file=sys.stderr)
         if self.plot is not None:
             write_bytes(self.plot, _picture(extra.get("advantage", thing), self.plot))

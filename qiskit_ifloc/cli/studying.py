@@ -14,7 +14,7 @@ from qiskit_ifloc.cli import options as shared
 from qiskit_ifloc.cli.devices import DEVICE_OPTIONS, device_from
 from qiskit_ifloc.cli.options import given, noise_from, parsed, taking
 from qiskit_ifloc.cli.output import Output
-from qiskit_ifloc.cli.words import share, whole_option
+from qiskit_ifloc.cli.words import share, share_option, whole_option
 
 Budget = Annotated[int, whole_option("The budget of uses.")]
 Shots = Annotated[
@@ -76,6 +76,32 @@ def sweep(
         raise problem(
             f"{len(failed)} of {len(found.points)} points failed, the first with: {failed[0].error}"
         )
+
+
+@taking(*DEVICE_OPTIONS)
+def design(
+    context: typer.Context,
+    uses: Annotated[int, whole_option("The number of encounters.")],
+    backend: Annotated[str, Option(help="Such as fake_kingston or ibm_kingston.")],
+    against: Annotated[str, Option(help="classical, fewer_uses or no_rail.")] = "fewer_uses",
+    max_background: Annotated[float, share_option("The most false reports to allow.")] = 0.1,
+    flags: Annotated[str | None, Option(help="auto, reuse, reset or fresh.")] = None,
+    twirling: Annotated[bool, Option("--twirling", help="Twirl gates and readout.")] = False,
+    seed: shared.Seed = None,
+    out: Annotated[Path | None, Option(help="Save the strategy to this JSON file.")] = None,
+    json: shared.Json = False,
+) -> None:
+    """Pick the strategy and the shots that beat a weaker class in the least QPU time."""
+    output, chosen = Output(context), device_from(context)
+    hardware = ifl.execution.HardwareOptions(**given(context, "flags", "twirling"))
+    problem = chosen, uses, backend, against.replace("-", "_"), max_background
+    found = ifl.studies.design(*problem, hardware=hardware, **given(context, "seed"))
+    output.deliver(found)
+    print(
+        f"To run it, give the same device and chip to: ifloc run optimal --uses {uses} "
+        f"--epsilon {found.epsilon:g} --shots {found.shots} --advantage",
+        file=sys.stderr,
+    )
 
 
 def _values(text: str) -> list[float]:

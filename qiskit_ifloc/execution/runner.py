@@ -133,7 +133,7 @@ def fetch(
     """Collect a job file: the :class:`Result` of a run, or the device of a calibration.
 
     It waits for whatever is still queued. A simulated backend keeps no jobs, so its missing parts
-    run again, with their original seeds.
+    run again, with their original seeds. On any other backend, only ``retry`` submits anything.
 
     Args:
         job_file: The file that :func:`~qiskit_ifloc.run` or :func:`calibrate` wrote.

@@ -3,6 +3,7 @@
 from qiskit_ifloc.studies.advantages import Advantage, Contest, advantage
 from qiskit_ifloc.studies.comparison import Comparison, Entry, compare
 from qiskit_ifloc.studies.crossing import crossover
+from qiskit_ifloc.studies.designs import Design, design
 from qiskit_ifloc.studies.sweep_points import Point
 from qiskit_ifloc.studies.sweeps import Sweep, sweep
 
@@ -10,11 +11,13 @@ __all__ = [
     "Advantage",
     "Comparison",
     "Contest",
+    "Design",
     "Entry",
     "Point",
     "Sweep",
     "advantage",
     "compare",
     "crossover",
+    "design",
     "sweep",
 ]

@@ -1,17 +1,20 @@
 """Whether a measured success is more than any weaker class of strategy could give."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qiskit_ifloc import _progress
+from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution.results.rates import CERTAINTY, SIGNIFICANT
 from qiskit_ifloc.execution.results.result import Result
+from qiskit_ifloc.execution.results.statistics import Strata
 from qiskit_ifloc.model import Outcome
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.model.hypotheses import EMPTY
 from qiskit_ifloc.studies.rivals import Rival, rivals
 
@@ -20,9 +23,11 @@ if TYPE_CHECKING:
 
 _CURVE_POINTS = 12
 
+_LEAKS = (1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1)
+
 _ASSUMED = (
-    "It assumes that the absorbers act as the device describes, that shots are independent, and "
-    "that the empty device saw the same noise as the others."
+    "It assumes that shots are independent, that the empty device saw the same noise as the "
+    "others, and that no other error hides photons that the absorbers spared."
 )
 
 
@@ -44,11 +49,19 @@ class Contest:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advantage(Displayed, Mapping[str, Contest]):
-    """The contests of a run, by the names ``"classical"``, ``"fewer_uses"`` and ``"no_rail"``."""
+    """The contests of a run, by the names ``"classical"``, ``"fewer_uses"`` and ``"no_rail"``.
+
+    Attributes:
+        conditional: Whether the run could not rule out a coherent leak through the absorbers. The
+            verdicts then hold only if there is no more than :attr:`leak`.
+        leak: The intensity that the rivals' absorbers pass, in the phase that helps them most.
+    """
 
     _result: Result
     _contests: Mapping[str, Contest]
     _notes: tuple[str, ...]
+    conditional: bool = False
+    leak: float = 0.0
 
     def __getitem__(self, name: str) -> Contest:
         return self._contests[name]
@@ -61,7 +74,8 @@ class Advantage(Displayed, Mapping[str, Contest]):
 
     @property
     def _rivals(self) -> dict[str, Rival]:
-        return rivals(self._result.strategy, self._result.device)
+        found = rivals(self._result.strategy, self._result.device)
+        return {name: rival.facing(self.leak) for name, rival in found.items()}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the measured point, with its 95% intervals, over the ceiling of each class."""
@@ -85,7 +99,12 @@ class Advantage(Displayed, Mapping[str, Contest]):
     def _table(self) -> Table:
         run = self._result
         rows = [
-            (rival.words, number(each.ceiling), number(each.standard_errors, 1), _word(each))
+            (
+                rival.words,
+                number(each.ceiling),
+                number(each.standard_errors, 1),
+                _word(each, self.conditional and bool(rival.uses)),
+            )
             for rival, each in zip(self._rivals.values(), self.values(), strict=True)
         ]
         notes = [
@@ -101,17 +120,22 @@ class Advantage(Displayed, Mapping[str, Contest]):
         )
 
 
-def _word(contest: Contest) -> str:
-    return "-" if math.isnan(contest.ceiling) else "yes" if contest.beaten else "no"
+def _word(found: Contest, is_conditional: bool) -> str:
+    if found.beaten:
+        return "conditionally" if is_conditional else "yes"
+    return "-" if math.isnan(found.ceiling) else "no"
 
 
-def advantage(result: Result, *, progress: bool = True) -> Advantage:
+def advantage(result: Result, *, leak: float | None = None, progress: bool = True) -> Advantage:
     """Set a measured success beside the certified optimum of each weaker class of strategy.
 
     False reports raise every strategy's success, so each class is allowed as many as were measured.
 
     Args:
         result: A run, or a laboratory's counts.
+        leak: The most intensity that an absorber was measured to pass, beyond what the device
+            describes. The rivals then face such absorbers. By default it is zero for a run that
+            rules out a coherent leak, and otherwise what the counts clearly show.
         progress: Show a bar on standard error if it is slow.
 
     Returns:
@@ -137,41 +161,58 @@ def advantage(result: Result, *, progress: bool = True) -> Advantage:
             "A comparison needs counts for every hypothesis, every decoy and the empty device: "
             "add those that the sheet lacks."
         )
-    contests, spared = {}, _spared(result)
-    notes = _caveats(result, spared)
+    is_conditional, spared = not _has_no_coherent_leak(result), spared_share(result)
+    if leak is None:
+        leak = _evident_leak(result, spared) if is_conditional else 0.0
+    elif _checks.probability("leak", leak) and not isinstance(result.device, PathDevice):
+        raise ValueError("A leak needs absorbers on paths: put it into the device's operators.")
+    success, false_report = (result._samples[name] for name in ("success", "false_report"))
+    contests, notes, borne = {}, _caveats(result, spared), []
     with _progress.progress("Optimizing", 3, progress) as advance:
         for name, rival in rivals(result.strategy, result.device).items():
+
+            def against(leak: float, rival: Rival = rival) -> Contest:
+                return contest(success, false_report, rival.facing(leak), spared)
+
             try:
-                contests[name] = _contest(result, rival, spared)
+                contests[name] = against(leak)
             except ValueError as error:  # too large to solve, which the other classes need not be
                 contests[name] = Contest(math.nan, math.nan, False)
                 notes.append(f"No ceiling for {rival.words}. {error}")
+            if name == "no_rail" and contests[name].beaten and _is_own_class(result):
+                contests[name] = replace(contests[name], beaten=False)
+                notes.append("No strategy can pass its own class, so an assumption does not hold.")
+            can_vary = bool(rival.uses) and isinstance(result.device, PathDevice)
+            if is_conditional and can_vary and contests[name].beaten:
+                lost = bisect_left(_LEAKS, True, key=lambda each: not against(each).beaten)
+                borne.append(f"{max(leak, (0, *_LEAKS)[lost]):.2g} for {rival.words}")
             advance()
-    return Advantage(result, contests, tuple(notes))
+    notes += _leak_notes(leak, is_conditional, borne)
+    return Advantage(result, contests, tuple(notes), is_conditional, float(leak))
 
 
-def _contest(result: Result, rival: Rival, spared: float) -> Contest:
+def contest(success: Strata, false_report: Strata, rival: Rival, spared: float) -> Contest:
     """A ceiling is concave, so any tangent bounds it, and carries the error of the background.
 
     The errors are the reach of exact intervals at five standard errors, so that few counts do not
     look certain. They add in quadrature (Zou and Donner, Statistics in Medicine 27, 1693).
     """
-    success, background = result.success.value, result.false_report.value
-    below = success - result._samples["success"].interval(CERTAINTY)[0]
-    above = result._samples["false_report"].interval(CERTAINTY)[1] - background
+    value, background = float(success.moments()[0]), float(false_report.moments()[0])
+    below = value - success.interval(CERTAINTY)[0]
+    above = false_report.interval(CERTAINTY)[1] - background
     # At no background the ceiling rises vertically, so the tangent is taken a little further on.
     step = above / 2 if background < above else 0.0
     tangents = rival.tangents(background + step)
     distance = SIGNIFICANT * min(
-        (success - spared - min(1.0, height - slope * step))
-        / max(math.hypot(below, slope * above), 1 / result.shots)
+        (value - spared - min(1.0, height - slope * step))
+        / max(math.hypot(below, slope * above), 1 / float(success.shots.min()))
         for height, slope in tangents
     )
     ceiling = rival.ceiling(background) if step else min(1.0, max(tangents)[0])
     return Contest(ceiling, distance, distance >= SIGNIFICANT)
 
 
-def _spared(result: Result) -> float:
+def spared_share(result: Result) -> float:
     """Return the share of photons that should have been destroyed, and yet were not flagged.
 
     A misread flag or a leaky absorber lets them through, and each could have become a success. The
@@ -180,12 +221,44 @@ def _spared(result: Result) -> float:
     if math.isnan(result.bright.value):
         return 0.0
     ends = [result._columns[end] for end in (Outcome.ABSORBED, Outcome.LOST)]
-    empty = result.table[result.hypotheses.index(EMPTY)]
-    ideal = 1 - result.exact.table[-1, ends].sum()
+    empty, shares = result.table[result.hypotheses.index(EMPTY)], result.exact._shares
+    ideal = 1 - shares["absorbed"][-1] - shares["lost"][-1]
     kept = min(1.0, (1 - empty[ends].sum() / empty.sum()) / ideal) if ideal > 0 else 1.0
     expected = 1 - result.absorbed.expected - result.lost.expected
     survived = sum(getattr(result, name).value for name in ("success", "wrong", "bright"))
     return max(0.0, float(survived + np.nan_to_num(result.invalid.value) - kept * expected))
+
+
+def _has_no_coherent_leak(result: Result) -> bool:
+    """A backend twirls it away. Aer has the very absorber, unless some noise may change it."""
+    run = result._experiment
+    may_differ = "NoiseModel" in run.noise or "finite extinction" in run.noise
+    return result._is_twirled or (run.backend == "aer" and not may_differ)
+
+
+def _evident_leak(result: Result, spared: float) -> float:
+    """Take the spared photons for a coherent leak, if they are more than chance would give."""
+    exposed, chance = result.absorbed.expected, result.success.high - result.success.low
+    is_evident = isinstance(result.device, PathDevice) and exposed > 0 and spared > chance
+    return min(1.0, spared / exposed) if is_evident else 0.0
+
+
+def _is_own_class(result: Result) -> bool:
+    return result.strategy.stops_early or not result.device.reference_rail
+
+
+def _leak_notes(leak: float, is_conditional: bool, borne: list[str]) -> list[str]:
+    notes = [f"The classes face absorbers that leak {leak:.2g} of the intensity."] if leak else []
+    if is_conditional:
+        notes.append(
+            "This test is conditional on the absorbers passing no more light than that."
+            if leak
+            else "This test is conditional on the absorbers acting just as the device describes."
+        )
+        notes.append("A small coherent leak can fake an advantage, which counts cannot rule out.")
+    if borne:
+        notes.append(f"The verdict holds up to a leaked intensity of {', and '.join(borne)}.")
+    return notes
 
 
 def _caveats(result: Result, spared: float) -> list[str]:

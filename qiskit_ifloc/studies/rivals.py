@@ -1,11 +1,17 @@
 """The classes of strategy that are weaker than the one that ran, and the most that each can do."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.optimization.certified import upper_tangent
 from qiskit_ifloc.optimization.number_of_uses import can_idle
 from qiskit_ifloc.studies.device_variants import with_rail
+
+CLASSES = ("classical", "fewer_uses", "no_rail")
 
 
 class Rival(NamedTuple):
@@ -24,6 +30,19 @@ class Rival(NamedTuple):
     def ceiling(self, background: float) -> float:
         """Return the certified optimum at a background."""
         return min(1.0, max(self.tangents(background))[0])
+
+    def facing(self, leak: float) -> "Rival":
+        """Return the class against absorbers that also pass this intensity, in the best phase.
+
+        That phase takes the absorber furthest from an empty path.
+        """
+        if not leak or not isinstance(self.device, PathDevice):
+            return self
+        own = self.device.absorber_amplitude
+        moved = own + leak**0.5 * np.exp(1j * np.angle(own - 1))
+        moved = moved.real if np.isreal(own).all() else moved
+        device = replace(self.device, absorber_amplitude=moved / np.abs(moved).clip(1))
+        return self._replace(device=device)
 
 
 def rivals(strategy: Strategy, device: Device) -> dict[str, Rival]:

@@ -142,10 +142,13 @@ def test_photons_that_an_absorber_spared_do_not_count(kept, tmp_path):
         return advantage(counted(tmp_path, [row, [row[1], row[0], *row[2:]], empty]))
 
     honest, leaky = found(0), found(0.02)
-    assert f"spared {0.02 * kept:.6f} more" in str(leaky) and "spared" not in str(honest)
-    assert not leaky["no_rail"].beaten
-    assert leaky["no_rail"].standard_errors == pytest.approx(
-        honest["no_rail"].standard_errors, rel=0.1, abs=0.1
+    assert f"spared {0.02 * kept:.6f} more" in str(leaky) and "more of the photons" not in str(
+        honest
+    )
+    assert (honest.leak, leaky.leak) == (0, pytest.approx(0.04 * kept))
+    assert leaky["no_rail"].standard_errors < honest["no_rail"].standard_errors
+    assert leaky["classical"].standard_errors == pytest.approx(
+        honest["classical"].standard_errors, rel=0.1
     )
 
 
@@ -172,3 +175,32 @@ def test_a_rival_that_may_stop_early_waits_on_a_lossless_rail():
     lossy = Device.multipath(2, 1, True, rail_transmissivity=0.5)
     result = ifl.run(protocols.recycling(lossy, 2), lossy, shots=100, seed=1)
     assert advantage(result)["fewer_uses"].ceiling == pytest.approx(27 / 128)
+
+
+def test_counts_give_a_conditional_verdict_and_the_leak_that_it_can_bear(tmp_path):
+    """One use through absorbers that pass the amplitude -0.05, hidden in the bright counts."""
+    leaky = Device.multipath(2, absorber_amplitude=-0.05)
+    hit = round(10**6 * ifl.evaluate(protocols.multiport(leaky), leaky).success)
+    rows = [[hit, hit, 500_000 - 2 * hit, 500_000]] * 2 + [[0, 0, 10**6, 0]]
+    found = advantage(result := counted(tmp_path, rows))
+    assert found.conditional and "conditional on the absorbers" in str(found)
+    assert found["no_rail"].standard_errors > 5 and not found["no_rail"].beaten
+    assert abs(advantage(result, leak=0.05**2)["no_rail"].standard_errors) < 4
+    rows = [[347_222, 0, 152_778, 500_000], [0, 347_222, 152_778, 500_000], [0, 0, 10**6, 0]]
+    lines = [
+        f"{case},1000000,{a},{b}" for case, (a, b, *_) in zip((0, 1, "empty"), rows, strict=True)
+    ]
+    (tmp_path / "two.csv").write_text("\n".join(["absorber,trials,report 0,report 1", *lines]))
+    result = ifl.optics.analyze(protocols.two_use(RAIL), RAIL, tmp_path / "two.csv")
+    assert "conditionally" in str(advantage(result))
+    assert "intensity of 0.03 for fewer uses" in str(advantage(result))
+    assert [advantage(result, leak=each)["fewer_uses"].beaten for each in (0.03, 0.1)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_wide_run_needs_no_whole_table():
+    device = Device.multipath(8192)
+    result = ifl.run(protocols.multiport(device), device, shots=100, seed=1, max_hypotheses=2)
+    assert not advantage(result).conditional

@@ -53,10 +53,10 @@ class Decoder:
         return max(each.offset + each.width for each in (*self.fields, self.dark_counts) if each)
 
     @property
-    def reporting_bits(self) -> set[int]:
-        """The bits of which one alone can turn an inconclusive run into a report."""
+    def reporting_bits(self) -> dict[int, int]:
+        """The bits of which one alone can turn a bright run into a report, with its true value."""
         return {
-            each.offset + bit
+            each.offset + bit: value >> bit & 1
             for each in self.fields
             for value, reading in each.readings.items()
             for bit in range(each.width if reading is Outcome.BRIGHT else 0)

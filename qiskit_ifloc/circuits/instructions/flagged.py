@@ -29,6 +29,7 @@ class Wiring:
         scratch: A sticky instruction gets work qubits in |0⟩, and returns them so.
         terminal: Once the flag is up, nothing reads the path again.
         first: A sticky instruction is the first on its flag, which hardware can exploit.
+        sealed: A skeleton also stops light in the values that encode no mode.
     """
 
     fresh: bool = False
@@ -36,6 +37,7 @@ class Wiring:
     scratch: bool = False
     terminal: bool = False
     first: bool = False
+    sealed: bool = False
 
 
 class Flagged(Compared):

@@ -89,9 +89,11 @@ class Mask(Flagged):
             values += [value | 1 << veto for value in values]
             walk += [veto, *reversed(walk)]
         table = np.pad(self.amplitudes, (0, len(values) - self.encoding.modes), constant_values=1)
-        if _LONG_WALK < len(values) > 2 ** (self.num_qubits - 3):
-            # Visiting the unused values too spares solving a dense system for the angles.
+        # Visiting the unused values too spares solving a dense system for the angles.
+        is_long = _LONG_WALK < len(values) > 2 ** (self.num_qubits - 3)
+        if is_long or (self._wiring.sealed and len(values) < 2 ** (self.num_qubits - 1)):
             every = np.ones(2 ** (self.num_qubits - 1), dtype=complex)
+            every[: 2**flag] = not self._wiring.sealed
             every[values] = table
             table, values, walk = every, list(range(len(every))), gray_walk(self.num_qubits - 1)
         phases |= self._is_complex

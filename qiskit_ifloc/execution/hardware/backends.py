@@ -14,6 +14,7 @@ def find_backend(backend: BackendV2 | str) -> BackendV2:
         backend = service.device(backend)
     if isinstance(backend, BackendV2):
         if service.is_remote(backend):  # its calibration is fetched on first use
+            service.limit_waiting(backend.service)
             service.before_submitting(partial(getattr, backend, "target"))
         return backend
     if not isinstance(backend, str):

@@ -3,25 +3,27 @@
 import math
 import warnings
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NoReturn
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     CircuitInstruction,
+    Gate,
     IfElseOp,
     Instruction,
     Measure,
     Qubit,
     pauli_twirl_2q_gates,
 )
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.providers import BackendV2, Options
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Operator
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise import NoiseModel, ReadoutError
 
 from qiskit_ifloc._progress import Meter
 from qiskit_ifloc.circuits.instructions.flagged import kraus_instruction
@@ -77,6 +79,8 @@ class SimulatedChip:
         self, circuits: Sequence[QuantumCircuit], shots: int, seed: int, meter: Meter
     ) -> list[Counts]:
         """Return the counts of each circuit."""
+        if self.engine.once and not self._options.twirling:  # Aer can then take several at once
+            return self.engine.sample(list(map(self.noisy, circuits)), shots, seed, meter)
         run = self._twirled if self._options.twirling else self._plain
         seeds = circuit_seeds(seed, len(circuits))
         return [run(each, shots, own, meter) for each, own in zip(circuits, seeds, strict=True)]
@@ -130,6 +134,9 @@ class SimulatedChip:
 
     def _operation(self, timed: timing.Timed) -> Instruction:
         operation = timed.item.operation
+        if isinstance(operation, Gate) and operation.name not in _aer_gates():
+            # Aer finds the errors of a gate by its label.
+            return UnitaryGate(Operator(operation), label=operation.name)
         if operation.name != "if_else":
             return Measure() if operation.name == targets.MID_MEASURE else operation
         body = operation.blocks[0]
@@ -139,6 +146,12 @@ class SimulatedChip:
         for qubit, wire in zip(timed.qubits, body.qubits, strict=True):
             skipped.append(_decay(*targets.lifetimes(self._target, qubit), seconds), [wire])
         return IfElseOp(operation.condition, taken, skipped)
+
+
+@cache
+def _aer_gates() -> set[str]:
+    methods = (AerSimulator(method=each) for each in ("density_matrix", "statevector"))
+    return set.intersection(*(set(each.configuration().basis_gates) for each in methods))
 
 
 @lru_cache(maxsize=4096)
@@ -165,22 +178,22 @@ def _model_of(target: Target, qubits: list[int], example: QuantumCircuit) -> Noi
     part = Target(
         num_qubits=len(qubits), dt=target.dt, qubit_properties=known and [known[q] for q in qubits]
     )
-    midway = {at for op, at in targets.operations(example) if op.name == targets.MID_MEASURE}
-    for name in sorted(target.operation_names & get_standard_gate_name_mapping().keys()):
+    used = {(op.name, at) for op, at in targets.operations(example)}
+    gates = {op.name for op, _ in targets.operations(example) if isinstance(op, Gate)}
+    standard = get_standard_gate_name_mapping().keys() - {"measure"}
+    for name in sorted(target.operation_names & (standard | gates)):
         inside = (at for at in target[name] if at and set(at) <= set(qubits))
-        places = {
-            tuple(map(qubits.index, at)): target[
-                targets.MID_MEASURE if name == "measure" and at in midway else name
-            ][at]
-            for at in inside
-        }
-        if places and (
-            name != "measure" or all(each.error is not None for each in places.values())
-        ):
+        if places := {tuple(map(qubits.index, at)): target[name][at] for at in inside}:
             part.add_instruction(target.operation_from_name(name), places, name=name)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*has no QubitProperties")
-        return NoiseModel.from_backend(_Described(part), readout_error="measure" in part)
+        model = NoiseModel.from_backend(_Described(part), readout_error=False)
+    for name, (qubit,) in sorted(each for each in used if each[0] in targets.MEASURES):
+        rises, falls = targets.misreadings(target, name, qubit)
+        if rises or falls:
+            error = ReadoutError([[1 - rises, rises], [falls, 1 - falls]])
+            model.add_readout_error(error, [qubits.index(qubit)], warnings=False)
+    return model
 
 
 class _Described(BackendV2):

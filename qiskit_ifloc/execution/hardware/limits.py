@@ -37,31 +37,37 @@ def broadcasts(circuit: QuantumCircuit) -> int:
     return len({item.operation.condition[0] for item in circuit.data if item.name == "if_else"})
 
 
-def executed(shots: int, twirling: bool) -> int:
-    """Return the shots that really run. Twirling rounds up to whole randomizations."""
+def executed(shots: int, twirling: bool, copies: int = 1) -> int:
+    """Return the shots that really run, in equal copies and whole randomizations of each."""
+    shots = math.ceil(shots / copies)
     each = max(64, math.ceil(shots / 32)) if twirling else 1
-    return each * math.ceil(shots / each)
+    return copies * each * math.ceil(shots / each)
 
 
 def split(
-    circuits: Sequence[QuantumCircuit], shots: int, backend: BackendV2, twirling: bool, most: int
+    circuits: Sequence[QuantumCircuit],
+    shots: int,
+    backend: BackendV2,
+    twirling: bool,
+    most: int,
+    copies: int = 1,
 ) -> list[Share]:
     """Share the work among few jobs, each with at most so many circuits.
 
     Shots are split before circuits are, since any job that runs all circuits gives a result.
     """
-    conditions = broadcasts(circuits[0])
+    conditions = copies * broadcasts(circuits[0])
     size = min(most, MAX_BROADCASTS // conditions) if conditions else most
     if not size:
         raise ValueError(
-            f"Each circuit has more than the {MAX_BROADCASTS:,} conditions that a job may hold: "
+            f"A circuit's copies pass the {MAX_BROADCASTS:,} conditions that a job may hold: "
             "use the static form."
         )
     executions = min(MAX_EXECUTIONS, _MAX_SECONDS / _seconds_per_shot(circuits[0], backend))
-    size = min(size, max(1, int(executions) // executed(1, twirling)))
-    room = max(int(executions) // size, executed(1, twirling))
+    size = min(size, max(1, int(executions) // executed(1, twirling, copies)))
+    room = max(int(executions) // size, executed(1, twirling, copies))
     jobs = math.ceil(shots / room)
-    while executed(math.ceil(shots / jobs), twirling) > room:
+    while executed(math.ceil(shots / jobs), twirling, copies) > room:
         jobs += 1
     return [
         Share(shots // jobs + (job < shots % jobs), first, min(first + size, len(circuits)))
@@ -71,10 +77,14 @@ def split(
 
 
 def qpu_seconds(
-    shares: Sequence[Share], example: QuantumCircuit, backend: BackendV2, twirling: bool
+    shares: Sequence[Share],
+    example: QuantumCircuit,
+    backend: BackendV2,
+    twirling: bool,
+    copies: int = 1,
 ) -> float:
     """Estimate the QPU time: the circuits, the delay between shots, and loading."""
-    total = sum(executed(shots, twirling) * (stop - first) for shots, first, stop in shares)
+    total = sum(executed(shots, twirling, copies) * (stop - first) for shots, first, stop in shares)
     return _JOB_OVERHEAD * len(shares) + total * _seconds_per_shot(example, backend)
 
 

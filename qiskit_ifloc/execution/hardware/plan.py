@@ -1,5 +1,6 @@
 """A run on a backend, transpiled but not yet submitted."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from qiskit_ifloc._progress import progress
 from qiskit_ifloc.execution.hardware import limits, targets, timing
 from qiskit_ifloc.execution.hardware.fakes import SimulatedChip, is_simulated
 from qiskit_ifloc.execution.hardware.lowering.lower import lower
+from qiskit_ifloc.execution.hardware.lowering.readout import safer_readout
 from qiskit_ifloc.execution.hardware.lowering.template import fill
 from qiskit_ifloc.execution.hardware.mitigation import calibration_circuits
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
@@ -35,7 +37,8 @@ class Plan(Displayed):
 
     Attributes:
         hypotheses: What each circuit holds; ``()`` is the empty device.
-        circuits: The lowered circuits. They differ only in rotation angles.
+        circuits: The lowered circuits. They differ only in rotation angles. Each runs in a few
+            copies that share its shots, and cancel the absorber's coherent errors.
         shots: The shots of each circuit.
     """
 
@@ -48,22 +51,33 @@ class Plan(Displayed):
     shots: int
     _settings: int = 0
     """For a calibration, the circuits of each hypothesis, which then stand in a row."""
+    _copies: int = 1
+    _copy: Callable[[Hypothesis, int], QuantumCircuit] | None = None
+    """The copies of each circuit that twirl the absorber, and what builds one of them."""
 
     @cached_property
     def _target(self) -> Target:
-        return targets.gaps_filled(self._backend.target)
+        return targets.calibrated(self._backend)
 
     @cached_property
     def _submitted(self) -> list[QuantumCircuit]:
         extra = calibration_circuits(self.circuits[0]) if self._options.mitigate else []
         return [*self.circuits, *extra]
 
+    @property
+    def _twirled(self) -> list[QuantumCircuit]:
+        """All copies but the first of each submitted circuit. Those for mitigation just repeat."""
+        if self._copy is None:
+            return []
+        further, readouts = range(1, self._copies), self._submitted[len(self.circuits) :]
+        copies = [self._copy(case, copy) for case in self.hypotheses for copy in further]
+        return copies + [each for each in readouts for _ in further]
+
     @cached_property
     def _split(self) -> list[limits.Share]:
         circuits, twirling = self._submitted, self._options.twirling
-        return limits.split(
-            circuits, self.shots, self._backend, twirling, self._settings or len(circuits)
-        )
+        most = self._settings or len(circuits)
+        return limits.split(circuits, self.shots, self._backend, twirling, most, self._copies)
 
     @property
     def encoding(self) -> str:
@@ -91,23 +105,28 @@ class Plan(Displayed):
     def qpu_seconds(self) -> float:
         """An estimate of the QPU time: the circuits, the delay between shots, and loading."""
         return limits.qpu_seconds(
-            self._split, self.circuits[0], self._backend, self._options.twirling
+            self._split, self.circuits[0], self._backend, self._options.twirling, self._copies
         )
 
     @cached_property
     def predicted(self) -> Result | None:
         """A run on Aer with the backend's errors and idle decay; None if that would be slow."""
+        return self._prediction(_PREDICTION_SHOTS)
+
+    def _prediction(self, shots_by_cost: Mapping[bool, int]) -> Result | None:
+        """A calibration has no coherent errors, so the first copy stands for all."""
         if self._settings or len(self.qubits) > MAX_SHOT_QUBITS:
             return None
         chip = SimulatedChip(self._backend, self._target, self.circuits[0], self._options)
-        shots = _PREDICTION_SHOTS[chip.engine.once]
+        shots = shots_by_cost[chip.engine.once]
         if (seconds := chip.seconds(shots) * len(self.circuits)) > _PREDICTION_SECONDS:
             return None
         with progress("Predicting") as meter:
             meter.expect(seconds)
             counts = tuple(chip.sample(self.circuits, shots, self._seed, meter))
         model = replace(self._experiment, backend=f"aer, as {self._experiment.backend}")
-        return Result(model, self.hypotheses, counts, (self._seed,), library_versions())
+        run = self.hypotheses, counts, (self._seed,), library_versions()
+        return Result(model, *run, _is_twirled=self._copies > 1)
 
     @property
     def _notes(self) -> tuple[str, ...]:
@@ -127,6 +146,7 @@ class Plan(Displayed):
         if self._options.dynamical_decoupling:
             pulses = timing.depth_and_pulses(self.circuits[0], self._target)[1]
             rows.append(("decoupling pulses", str(pulses)))
+        rows += [("copies that twirl the absorber", str(self._copies))] if self._copies > 1 else []
         sizes = f"{len(self._submitted):,}, {self.shots:,}, {len(self._split)}"
         rows += [
             ("circuits, shots, jobs", sizes),
@@ -173,13 +193,17 @@ def make_plan(
     ):
         raise ValueError("Twirling and dynamical decoupling need an IBM backend: drop them.")
     cases, drawn = choose_cases(device, max_hypotheses, seed)
-    target = targets.gaps_filled(backend.target)
+    target = targets.calibrated(backend)
     template, circuit, options, _ = lower(strategy, device, cases, target, encoding, options)
     apparatus = template.apparatus
-    circuits = [
-        fill(circuit, template.filling(case), f"{strategy.name} {device.label(case)}")
-        for case in cases
-    ]
+    decoder = apparatus.decoder
+    if not options.twirling:  # which misreads both ways alike
+        circuit, decoder = safer_readout(circuit, decoder, target)
+
+    def filled(case: Hypothesis, copy: int = 0) -> QuantumCircuit:
+        return fill(circuit, template.filling(case, copy), f"{strategy.name} {device.label(case)}")
+
+    circuits = list(map(filled, cases))
     if options.twirling and not targets.two_qubit_gates(circuits[0]):
         raise ValueError(
             "Gate twirling gives wrong counts without a two-qubit gate: drop twirling."
@@ -191,7 +215,7 @@ def make_plan(
     ]
     noise = " with ".join([f"that of {backend.name}", *aids])
     style = apparatus.style
-    experiment = Experiment(
-        strategy, device, backend.name, style.encoding, noise, apparatus.decoder, drawn
+    experiment = Experiment(strategy, device, backend.name, style.encoding, noise, decoder, drawn)
+    return Plan(
+        experiment, backend, options, seed, cases, circuits, shots, 0, template.twirl.copies, filled
     )
-    return Plan(experiment, backend, options, seed, cases, circuits, shots)

@@ -1,9 +1,13 @@
 """Talking to IBM's service. Credentials come only from where Qiskit itself looks for them."""
 
+import math
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
 from importlib import import_module
 from itertools import islice
 from types import ModuleType
@@ -19,6 +23,11 @@ T = TypeVar("T")
 
 PAUSES = (0.5, 1, 2, 4, 8, 15)
 """The seconds between tries, when the service cannot be reached."""
+
+READ_TIMEOUT = 60.0
+"""The seconds for which a connection may be silent."""
+
+_POSTING = threading.Lock()
 
 
 class ServiceError(RuntimeError):
@@ -94,7 +103,7 @@ def open_account() -> Any:
             "QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE, or use a fake such as 'fake_kingston'."
         )
     try:
-        return with_retries(runtime.QiskitRuntimeService)
+        return with_retries(_new_account)
     except Unreachable as error:
         raise Unreachable(f"{error}: check the network, and try again.") from None
     except ServiceError:
@@ -104,15 +113,72 @@ def open_account() -> Any:
         ) from None
 
 
-def device(name: str, account: Any = None, retry: bool = True) -> BackendV2:
+def _new_account() -> Any:
+    """Opening makes requests with no timeout, so it is left behind in a thread if it hangs."""
+    opened: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            opened.set_result(ibm_module().QiskitRuntimeService())
+        except BaseException as error:
+            opened.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return limit_waiting(opened.result(2 * READ_TIMEOUT))
+
+
+def limit_waiting(account: Any) -> Any:
+    """Give an account's requests a read timeout, lest a silent connection hang them for ever."""
+    for client in account._get_api_clients().values():
+        connecting, reading = client._session._timeout
+        client._session._timeout = connecting, reading or READ_TIMEOUT
+    return account
+
+
+def instance_of(backend: BackendV2) -> str:
+    """Return the instance that gets a backend's jobs."""
+    return str(backend._instance)
+
+
+def _turn_to(account: Any, instance: str) -> None:
+    """Make an instance the active one. Usage and jobs are those of that one alone."""
+    account._get_or_create_cloud_client(instance)
+    limit_waiting(account)
+
+
+def _instances(account: Any, instance: str | None) -> list[str]:
+    """Return where a job may be: in the instance on record, or else in any."""
+    known = [each["crn"] for each in account.instances()]
+    if instance is not None and instance not in known:
+        raise ServiceError(f"This IBM account lacks the instance {instance}: use another")
+    return known if instance is None else [instance]
+
+
+def job_by_id(account: Any, instance: str | None, job_id: str) -> Any:
+    """Return a job. The library looks in each instance that it has been turned to."""
+    for each in _instances(account, instance):
+        _turn_to(account, each)
+    return account.job(job_id)
+
+
+def jobs_by_tag(account: Any, instance: str | None, tag: str) -> list[Any]:
+    """Return the jobs with a tag."""
+    found = []
+    for each in _instances(account, instance):
+        _turn_to(account, each)
+        found += account.jobs(job_tags=[tag])
+    return found
+
+
+def device(name: str, account: Any = None, instance: str | None = None) -> BackendV2:
     """Return one of the account's devices."""
     accounts = [account or open_account()]
 
     def find() -> BackendV2 | None:
         # A service remembers an empty list of devices, so a second try opens a new one.
-        opened = accounts.pop() if accounts else ibm_module().QiskitRuntimeService()
+        opened = accounts.pop() if accounts else _new_account()
         try:
-            return opened.backend(name)
+            return opened.backend(name, instance=instance)
         except QiskitBackendNotFoundError:
             pass
         # The library reports an outage as a missing device. Its client tells them apart.
@@ -120,7 +186,7 @@ def device(name: str, account: Any = None, retry: bool = True) -> BackendV2:
             raise Unreachable(f"IBM's service lists {name}, but did not describe it")
         return None
 
-    if (found := before_submitting(find, retry)) is None:
+    if (found := before_submitting(find)) is None:
         raise ValueError(
             f"Your IBM account has no backend {name!r}: choose one that "
             "QiskitRuntimeService().backends() lists."
@@ -128,20 +194,27 @@ def device(name: str, account: Any = None, retry: bool = True) -> BackendV2:
     return found
 
 
-def before_submitting(request: Callable[[], T], retry: bool = True) -> T:
+def before_submitting(request: Callable[[], T]) -> T:
     """Like :func:`with_retries`, with the remedy for when no job is at stake."""
     try:
-        return with_retries(request, retry)
+        return with_retries(request)
     except ServiceError as error:
         raise type(error)(f"{error}. Nothing was submitted, so try again later.") from None
 
 
 def check_time_left(backend: BackendV2, seconds: float) -> None:
-    """Refuse work that the account has no time for. A plan without a limit reports none."""
-    left = before_submitting(backend.service.usage).get("usage_remaining_seconds")
-    if left is not None and seconds > left:
+    """Refuse work that the instance has no time for. An allocation alone is no limit."""
+    _turn_to(backend.service, instance_of(backend))
+    usage = before_submitting(backend.service.usage)
+    if usage.get("usage_limit_reached"):
         raise ValueError(
-            f"This needs about {seconds:,.0f} s of QPU time, and the account has {left:,.0f} s "
+            "This IBM instance has reached its limit of QPU time, so a job would only wait. "
+            "Nothing was submitted: use another instance, or wait until it has time again."
+        )
+    limit = usage.get("usage_limit_seconds") or math.inf
+    if seconds > (left := max(0, limit - (usage.get("usage_consumed_seconds") or 0))):
+        raise ValueError(
+            f"This needs about {seconds:,.0f} s of QPU time, and the instance has {left:,.0f} s "
             "left. Nothing was submitted: use fewer shots or paths."
         )
 
@@ -158,9 +231,36 @@ def submit(
     def send() -> Any:
         sampler = ibm_module().SamplerV2(mode=backend)
         sampler.options.dynamical_decoupling.enable = options.dynamical_decoupling
+        # By default, every idle qubit of the chip would be pulsed.
+        sampler.options.dynamical_decoupling.skip_reset_qubits = True
         sampler.options.twirling.enable_gates = options.twirling
         sampler.options.twirling.enable_measure = options.twirling
         sampler.options.environment.job_tags = [tag]
         return sampler.run(list(circuits), shots=shots)
 
-    return once(send)
+    with _submitting_to(backend):
+        return once(send)
+
+
+@contextmanager
+def _submitting_to(backend: BackendV2) -> Iterator[None]:
+    """Hold IBM Runtime to one POST, and to the backend's own instance.
+
+    It would repeat a POST after a gateway's error, though the job may have been accepted. It would
+    also look the backend up again by name, and so might bill another instance.
+    """
+    from urllib3 import Retry
+
+    session = backend.service._get_api_client(instance_of(backend))._session
+    with _POSTING:
+        usual = {adapter: adapter.max_retries for adapter in session.adapters.values()}
+        for adapter, own in usual.items():
+            settings = "total", "connect", "backoff_factor", "status_forcelist"
+            adapter.max_retries = Retry(**{name: getattr(own, name) for name in settings})
+        backend.service.backend = lambda *_, **__: backend
+        try:
+            yield
+        finally:
+            del backend.service.backend
+            for adapter, own in usual.items():
+                adapter.max_retries = own

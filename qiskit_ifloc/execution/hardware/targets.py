@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
-from qiskit.providers import QubitProperties
+from qiskit.providers import BackendV2, QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
 MID_MEASURE = "measure_2"
@@ -15,6 +15,12 @@ MEASURES = ("measure", MID_MEASURE)
 
 Figures = Mapping[tuple[int, ...], InstructionProperties]
 Placed = tuple[Instruction, tuple[int, ...]]
+
+
+class Readout(InstructionProperties):
+    """A measurement's figures, with the share of its errors that read a 1 as 0."""
+
+    falling = 0.5
 
 
 class NoRoom(ValueError):
@@ -74,6 +80,33 @@ def figure(target: Target, name: str, qubits: tuple[int, ...], field: str) -> fl
     """Return the ``"error"`` or the ``"duration"`` of an instruction; 0 if the target has none."""
     properties = target[name].get(qubits) if name in target.operation_names else None
     return getattr(properties, field, None) or 0.0
+
+
+def misreadings(target: Target, name: str, qubit: int) -> tuple[float, float]:
+    """Return the chances that a measurement misreads a 0, and a 1."""
+    both = 2 * figure(target, name, (qubit,), "error")
+    falling = getattr(target[name].get((qubit,)), "falling", 0.5)
+    return min(1, both * (1 - falling)), min(1, both * falling)
+
+
+def calibrated(backend: BackendV2) -> Target:
+    """Return the target with its gaps filled, and with both directions of misreading.
+
+    A target has only their mean. IBM gives each in the backend's properties.
+    """
+    target = gaps_filled(backend.target)
+    properties = backend.properties() if hasattr(backend, "properties") else None
+    for qubit, entries in enumerate(getattr(properties, "qubits", ())):
+        known = {each.name: each.value for each in entries}
+        falls, rises = (known.get(f"prob_meas{read}_prep{1 - read}") for read in (0, 1))
+        if falls is None or rises is None or not falls + rises:
+            continue
+        for name in target.operation_names & set(MEASURES):
+            if (own := target[name].get((qubit,))) is not None:
+                readout = Readout(own.duration, own.error)
+                readout.falling = falls / (falls + rises)
+                target.update_instruction_properties(name, (qubit,), readout)
+    return target
 
 
 def lifetimes(target: Target, qubit: int) -> tuple[float, float]:

@@ -62,16 +62,24 @@ def _duration(item: CircuitInstruction, qubits: tuple[int, ...], target: Target)
 def timeline(
     circuit: QuantumCircuit, target: Target, decouple: bool, places: Sequence[int] | None = None
 ) -> Iterator[Timed | Wait]:
-    """Yield the instructions with the waits between. Decoupling puts two X gates in each wait."""
+    """Yield the instructions with the waits between.
+
+    Decoupling puts two X gates in each wait, except while a qubit is still in its ground state.
+    """
+    in_use: set[int] = set()
     for timed in schedule(circuit, target, places)[0]:
         for qubit, seconds in zip(timed.qubits, timed.waits, strict=True):
             spare = seconds - 2 * figure(target, "x", (qubit,), "duration")
-            if decouple and spare > _ROUNDING:
+            if decouple and qubit in in_use and spare > _ROUNDING:
                 pulse = Timed(CircuitInstruction(XGate()), (qubit,), ())
                 short, long = Wait(qubit, spare / 4), Wait(qubit, spare / 2)
                 yield from (short, pulse, long, pulse, short)
             elif seconds > _ROUNDING:
                 yield Wait(qubit, seconds)
+        if timed.item.name == "reset":
+            in_use.difference_update(timed.qubits)
+        elif timed.item.name != "barrier":
+            in_use.update(timed.qubits)
         yield timed
 
 

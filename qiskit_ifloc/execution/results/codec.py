@@ -93,6 +93,7 @@ def encode_result(result: Result) -> Json:
         },
         "noisy": encode_value(result._noisy),
         "mitigated": encode_value(result._mitigated),
+        **({"absorber_twirled": True} if result._is_twirled else {}),
         "circuits": encode_circuits(result.circuits),
     }
 
@@ -113,6 +114,7 @@ def decode_result(data: Json) -> Result:
         PackedCircuits(data["circuits"]),
         decode_value(data["noisy"]),
         decode_value(data["mitigated"]),
+        _checks.boolean("absorber_twirled", data.get("absorber_twirled", False)),
     )
     shapes = ((len(experiment.device._cases()), len(result.outcomes)), result.table.shape)
     for table, shape in zip((result._noisy, result._mitigated), shapes, strict=True):

@@ -37,6 +37,7 @@ def pool(first: T, second: T) -> T:
         notes=tuple(dict.fromkeys(first.notes + second.notes)),
         circuits=_circuits(first, second, [group[0] for group in groups]),
         _mitigated=mitigated,
+        _is_twirled=first._is_twirled and second._is_twirled,
     )
 
 

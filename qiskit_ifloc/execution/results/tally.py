@@ -37,6 +37,8 @@ class Tally(NamedRates[Rate], Value):
     """The exact outcome table under the noise, with a row for every case of the device."""
     _mitigated: np.ndarray | None = None
     """Like :attr:`table`, after mitigation."""
+    _is_twirled: bool = False
+    """Whether the shots were shared among copies that cancel the absorber's coherent errors."""
 
     def __post_init__(self) -> None:
         self._settle(counts=tuple(map(Histogram, self.counts)))

@@ -1,9 +1,10 @@
 """IBM's service, imitated in this process beneath IBM Runtime's own classes.
 
-Only the transport is replaced. Requests are answered from the files of a fake backend, and jobs
-really run, on Aer without noise.
+Only urllib3's single exchange is replaced, so its retries are real. Requests are answered from the
+files of a fake backend, and jobs really run, on Aer without noise.
 """
 
+import io
 import json
 import socket
 from importlib.resources import files
@@ -11,7 +12,7 @@ from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
-import requests
+import urllib3
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
 from qiskit.circuit import Measure
@@ -22,11 +23,12 @@ from qiskit_ifloc.execution.hardware import service
 from qiskit_ifloc.execution.hardware.jobs import remote
 
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/test:test::"
+OTHER = INSTANCE.replace(":test::", ":other::")
 TOKEN = "not-a-real-token"
 
 
 class Cloud:
-    """One account with one device.
+    """One account with one device, in two instances. Each sees only its own jobs.
 
     Attributes:
         before, after: Called with each request, as in "POST /jobs", before and after it takes
@@ -36,20 +38,23 @@ class Cloud:
 
     def __init__(self, monkeypatch, folder):
         self.jobs, self.states, self.requests = {}, {}, []
+        self.owners, self.timeouts, self.usage = {}, set(), {}
         self.chip, self.retired, self.seconds_left = "manila", False, 600
         self.mend()
         self._results = {}
         monkeypatch.chdir(folder)
         monkeypatch.setenv("QISKIT_IBM_TOKEN", TOKEN)
         monkeypatch.setenv("QISKIT_IBM_INSTANCE", INSTANCE)
-        instances = [{"crn": INSTANCE, "name": "test", "plan": "open", "pricing_type": "free"}]
+        plan = {"plan": "open", "pricing_type": "free", "tags": []}
+        instances = [{"crn": crn, "name": crn[-7:]} | plan for crn in (INSTANCE, OTHER)]
         account = "qiskit_ibm_runtime.accounts"
         for name, value in {
-            "requests.adapters.HTTPAdapter.send": lambda _, request, **__: self._send(request),
+            "urllib3.HTTPConnectionPool._make_request": lambda _, __, *a, **k: self._send(*a, **k),
+            "urllib3.Retry.sleep": lambda *_: None,
             # It reads the whole call stack for each request, which takes a tenth of a second.
             "qiskit_ibm_runtime.api.session.inspect": SimpleNamespace(stack=list),
             "ibm_cloud_sdk_core.IAMTokenManager.get_token": lambda _: TOKEN,
-            f"{account}.account.Account.list_instances": lambda _: [instances[0] | {"tags": []}],
+            f"{account}.account.Account.list_instances": lambda _: instances,
             f"{account}.management._DEFAULT_ACCOUNT_CONFIG_JSON_FILE": str(folder / ".ibm/a.json"),
         }.items():
             monkeypatch.setattr(name, value)
@@ -69,39 +74,42 @@ class Cloud:
         converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS["v2.0"]
         return converter.decoder(converter.model.model_validate(self.jobs[job]["params"]))[0]
 
-    def _send(self, request):
-        line = f"{request.method} {urlsplit(request.url).path.partition('/v1')[2]}"
+    def _send(self, method, url, body, headers, timeout, retries, **_):
+        line = f"{method} {urlsplit(url).path.partition('/v1')[2]}"
         self.requests.append(line)
-        reply = requests.Response()
-        reply.url, reply.request, reply.encoding = request.url, request, "utf-8"
+        self.timeouts.add((line, timeout.read_timeout))
+        request = SimpleNamespace(method=method, url=url, body=body, owner=headers["Service-CRN"])
         status = self.before(line)
-        body = "" if status else self._answer(line.split("/")[1:], request)
+        answer = "" if status else self._answer(line.split("/")[1:], request)
         status = status or self.after(line)
-        reply.status_code = status or (404 if body is None else 200)
-        text = "<html>" if status else body if isinstance(body, str) else json.dumps(body or {})
-        reply._content = text.encode()
-        return reply
+        text = "<html>" if status else answer if isinstance(answer, str) else json.dumps(answer)
+        code = status or (404 if answer is None else 200)
+        options = {"preload_content": False, "request_method": method, "retries": retries}
+        return urllib3.HTTPResponse(io.BytesIO(text.encode()), status=code, **options)
 
     def _answer(self, path, request):
+        own = {name: job for name, job in self.jobs.items() if self.owners[name] == request.owner}
         match path:
             case ["backends"]:
                 return {"devices": [] if self.retired else [{"name": self.name}]}
             case ["backends", _, part] if not self.retired:
                 return self._description(part)
             case ["instances", "usage"]:
-                return {"usage_limit_seconds": self.seconds_left, "usage_consumed_seconds": 0}
+                usual = {"usage_limit_seconds": self.seconds_left, "usage_consumed_seconds": 0}
+                return self.usage.get(request.owner, usual)
             case ["jobs"] if request.method == "POST":
                 self.jobs[name := f"job{len(self.jobs)}"] = json.loads(request.body)
+                self.owners[name] = request.owner
                 return {"id": name, "backend": self.name}
             case ["jobs"]:
                 query = parse_qs(urlsplit(request.url).query)
-                found = [name for name, job in self.jobs.items() if job["tags"] == query["tags"]]
+                found = [name for name, job in own.items() if job["tags"] == query["tags"]]
                 return {"jobs": list(map(self._summary, found)), "count": len(found)}
-            case ["jobs", name] if name in self.jobs:
+            case ["jobs", name] if name in own:
                 return self._summary(name)
             case ["jobs", name, "results"] if name in self.states:
                 return ""
-            case ["jobs", name, "results"] if name in self.jobs:
+            case ["jobs", name, "results"] if name in own:
                 return self._results.get(name) or self._results.setdefault(name, self._run(name))
         return None
 

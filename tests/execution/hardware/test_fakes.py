@@ -1,5 +1,6 @@
 import copy
 import functools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -72,6 +73,7 @@ def test_mitigation_stands_beside_the_raw_rates():
     for qubit, properties in backend.target["measure"].items():
         properties.error = 0.08
         backend.target.update_instruction_properties("measure", qubit, properties)
+    backend.properties = lambda: None  # so both directions are misread alike
     result = ifl.run(
         SIMPLE, PAIR, backend, shots=6000, seed=5, hardware=HardwareOptions(mitigate=True)
     )
@@ -120,7 +122,7 @@ def test_waiting_decays_as_in_qiskits_own_schedule():
         found = reference.run(circuit, shots=100_000).result().get_counts()
         ours = plan.predicted.counts[-1]
         distance = sum(abs(found.get(key, 0) - ours.get(key, 0)) for key in {*found, *ours})
-        assert (distance < 2000) == same
+        assert (distance < 1500) == same
 
 
 def test_a_dry_run_reflects_decoupling():
@@ -243,3 +245,34 @@ def test_mitigated_rates_are_pooled_too():
     )
     mean = (first.success.mitigated + second.success.mitigated) / 2
     assert (first + second).success.mitigated == pytest.approx(mean) != first.success.mitigated
+
+
+@pytest.mark.parametrize("falls", [0.04, 0.0])
+@pytest.mark.parametrize("flags", ["fresh", "reuse"])
+def test_the_bright_port_is_read_in_the_safer_direction(falls, flags):
+    chip = GenericBackendV2(5, noise_info=False, seed=1)
+    for qubit in range(5):
+        chip.target.update_instruction_properties(
+            "measure", (qubit,), InstructionProperties(0, 0.02)
+        )
+    figures = {"prob_meas0_prep1": falls, "prob_meas1_prep0": 0.04 - falls}
+    entries = [SimpleNamespace(name=name, value=value) for name, value in figures.items()]
+    chip.properties = lambda: SimpleNamespace(qubits=[entries] * 5)
+    device = Device.multipath(2)
+    options = HardwareOptions(flags, dynamic=False)
+    result = ifl.run(protocols.recycling(device, 2), device, chip, seed=1, hardware=options)
+    assert result.false_report.value == 0
+    # The flags of an empty device are 0, so only the other direction can raise them.
+    on_empty = result.table[-1, result.outcomes.index(ifl.model.Outcome.ABSORBED)] / 10_000
+    assert on_empty == pytest.approx(0 if falls else 1 - 0.96**2, abs=0.009)
+    assert result.by_use().absorbed[0].value > 0.45
+
+
+def test_a_chip_with_a_gate_that_aer_lacks_runs_with_its_errors():
+    chip = GenericBackendV2(3, ["rz", "sx", "x", "iswap"], noise_info=False, seed=1)
+    device = Device.multipath(2)
+    clean = ifl.run(protocols.multiport(device), device, chip, seed=1)
+    for pair in chip.target["iswap"]:
+        chip.target.update_instruction_properties("iswap", pair, InstructionProperties(0, 0.05))
+    assert clean.agrees and clean.false_report.value == 0
+    assert dry_run(protocols.multiport(device), device, chip).predicted.false_report.value > 0.02

@@ -5,11 +5,13 @@ import copy
 import itertools
 import json
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
-import requests
+from qiskit.providers import BackendV2, Options
+from qiskit.providers.fake_provider import GenericBackendV2
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import Device, protocols
@@ -18,18 +20,18 @@ from qiskit_ifloc.execution import HardwareOptions, JobError, calibrate, dry_run
 from qiskit_ifloc.execution.hardware import limits, service
 from qiskit_ifloc.execution.hardware.backends import find_backend
 from qiskit_ifloc.execution.hardware.jobs import collector, remote, submission
-from tests.execution.hardware.cloud import INSTANCE, TOKEN, Cloud
+from tests.execution.hardware.cloud import INSTANCE, OTHER, TOKEN, Cloud
 
 PAIR = Device.multipath(2)
 SIMPLE = protocols.multiport(PAIR)
 FILE = Path("job.json")
 COMMAND = f"run multiport --paths 2 --shots 200 --backend ibm_manila --job-file {FILE}"
-DROPPED = requests.ConnectionError("reset by peer")
+DROPPED = ConnectionResetError("reset by peer")
 
 
 @pytest.fixture
 def cloud(monkeypatch, tmp_path):
-    monkeypatch.setattr(limits, "MAX_EXECUTIONS", 300)  # two jobs for 200 shots of three circuits
+    monkeypatch.setattr(limits, "MAX_EXECUTIONS", 312)  # two jobs for 200 shots of three circuits
     return Cloud(monkeypatch, tmp_path)
 
 
@@ -234,9 +236,9 @@ def test_a_job_file_of_version_1_is_fetched(cloud):
     with pytest.raises(KeyboardInterrupt):
         run()
     document = json.loads(FILE.read_text())
-    assert document["version"] == 2  # an older release would overlook the tags, and pay twice
+    assert document["version"] == 3  # an older release would overlook the instance, and pay twice
     for part in document["data"]["parts"]:
-        del part["tag"]
+        del part["tag"], part["instance"]
     FILE.write_text(json.dumps(document | {"version": 1}))
     cloud.mend()
     assert fetch(FILE).shots == 200
@@ -294,3 +296,121 @@ def test_a_job_is_not_fetched_from_another_backend(cloud):
         run()
     with pytest.raises(ValueError, match="for ibm_manila, not fake_manila"):
         fetch(FILE, "fake_manila")
+
+
+@pytest.mark.parametrize("status", [500, 502, 504, 524])
+def test_a_gateway_error_after_a_job_was_accepted_costs_nothing(cloud, status):
+    cloud.after = at("POST /jobs", status)
+    assert (run().shots, cloud.requests.count("POST /jobs")) == (200, 2)
+
+
+def other_backend(cloud):
+    return service.ibm_module().QiskitRuntimeService(instance=OTHER).backend(cloud.name)
+
+
+@pytest.mark.parametrize("is_on_record", [True, False])
+def test_a_job_in_another_instance_is_found(cloud, is_on_record):
+    cloud.after = at("POST /jobs", KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        run(other_backend(cloud))
+    cloud.mend()
+    if not is_on_record:
+        FILE.write_text(FILE.read_text().replace(f',"instance":"{OTHER}"', ""))
+    assert (fetch(FILE, retry=True).shots, len(cloud.jobs)) == (200, 2)
+    assert cloud.owners["job1"] == (OTHER if is_on_record else INSTANCE)
+
+
+def test_another_account_never_submits_a_job_again(cloud):
+    cloud.after = at("POST /jobs", KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    cloud.mend()
+    FILE.write_text(FILE.read_text().replace(INSTANCE, INSTANCE.replace("a/test", "a/else")))
+    with pytest.raises(JobError, match="lacks the instance"):
+        fetch(FILE, retry=True)
+    assert len(cloud.jobs) == 1
+
+
+@pytest.mark.parametrize("second", [FILE, Path("copy.json")], ids=str)
+def test_two_retries_submit_a_failed_part_once(cloud, second):
+    cloud.states["job0"] = {"status": "Cancelled"}
+    with pytest.raises(JobError):
+        run()
+    Path("copy.json").write_text(FILE.read_text())
+    found = []
+    other = threading.Thread(target=lambda: found.append(fetch(second, retry=True)))
+
+    def meanwhile(line):
+        if line == ("GET /jobs/job0" if second == FILE else "GET /jobs/job2") and not other.ident:
+            other.start()
+            other.join(1)
+
+    cloud.before = meanwhile
+    found.append(fetch(FILE, retry=True))
+    other.join()
+    assert found[0] == found[1] and len(cloud.jobs) == 3
+
+
+def test_a_plain_fetch_submits_nothing_to_another_provider(tmp_path):
+    class Paid(BackendV2):
+        target, max_circuits, calls = GenericBackendV2(4, seed=0).target, None, 0
+        _default_options = classmethod(lambda _: Options())
+
+        def run(self, *_, **__):
+            self.calls += 1
+            raise ConnectionError("the reply was lost")
+
+    backend, file = Paid(name="paid"), tmp_path / "job.json"
+    for call, calls in [
+        (lambda: run(backend, job_file=file), 1),
+        (lambda: fetch(file, backend), 1),
+        (lambda: fetch(file, backend, retry=True), 2),
+    ]:
+        with pytest.raises(JobError, match="--retry"):
+            call()
+        assert backend.calls == calls
+
+
+def test_no_request_for_a_job_waits_for_ever(cloud):
+    run()
+    assert all(seconds for line, seconds in cloud.timeouts if line != "GET /backends")
+
+
+def test_opening_an_account_does_not_wait_for_ever(cloud, monkeypatch):
+    monkeypatch.setattr(service, "READ_TIMEOUT", 0.01)
+    silence = threading.Event()
+    monkeypatch.setattr(
+        "qiskit_ibm_runtime.QiskitRuntimeService.__init__", lambda _: silence.wait()
+    )
+    with pytest.raises(service.Unreachable, match="check the network"):
+        find_backend(cloud.name)
+    silence.set()
+
+
+@pytest.mark.parametrize(
+    ("usage", "refusal"),
+    [
+        ({"usage_allocation_seconds": 60, "usage_consumed_seconds": 99}, None),
+        ({"usage_limit_ru": 1, "usage_limit_reached": True}, "reached its limit"),
+        ({"usage_limit_seconds": 600, "usage_consumed_seconds": 599}, "has 1 s left"),
+    ],
+)
+def test_the_time_that_counts_is_the_limit_of_the_jobs_own_instance(
+    cloud, monkeypatch, usage, refusal
+):
+    monkeypatch.delenv("QISKIT_IBM_INSTANCE")
+    account = service.ibm_module().QiskitRuntimeService()
+    backend = account.backend(cloud.name, instance=OTHER)
+    account.backend(cloud.name, instance=INSTANCE)
+    cloud.usage = {OTHER: usage, INSTANCE: {"usage_limit_reached": not refusal}}
+    with pytest.raises(ValueError, match=refusal) if refusal else contextlib.nullcontext():
+        run(backend)
+    assert set(cloud.owners.values()) == (set() if refusal else {OTHER})
+
+
+def test_decoupling_pulses_only_the_qubits_in_use(cloud):
+    options = HardwareOptions(dynamical_decoupling=True)
+    plan = dry_run(SIMPLE, PAIR, cloud.name, hardware=options)
+    run(hardware=options)
+    sent = cloud.program("job0").items[0].circuit
+    assert {sent.find_bit(*i.qubits).index for i in sent.data if i.name == "x"} <= set(plan.qubits)

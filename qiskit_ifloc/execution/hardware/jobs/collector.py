@@ -1,5 +1,6 @@
 """Bringing in the parts of a job, and keeping its file up to date."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +14,7 @@ from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc._progress import progress
 from qiskit_ifloc.execution.hardware import targets
 from qiskit_ifloc.execution.hardware.fakes import SimulatedChip, is_simulated
+from qiskit_ifloc.execution.hardware.jobs.copies import pooled
 from qiskit_ifloc.execution.hardware.jobs.job import Job, JobError
 from qiskit_ifloc.execution.hardware.jobs.job_file import write_job
 from qiskit_ifloc.execution.results.experiment import circuit_seeds
@@ -35,9 +37,19 @@ class Collector(ABC):
     def _update(self, index: int, **changes: Any) -> None:
         self.record(self._job._with_part(index, **changes))
 
-    def _circuits(self, index: int) -> list[QuantumCircuit]:
-        share = self._job._parts[index].share
-        return list(self._job._circuits[share.first : share.stop])
+    def _work(self, index: int) -> tuple[list[QuantumCircuit], int]:
+        """Return the circuits of a part, each in all its copies, and the shots of a copy."""
+        job, further, circuits = self._job, self._job._copies - 1, []
+        shots, first, stop = job._parts[index].share
+        for place in range(first, stop):
+            circuits.append(job._circuits[place])
+            circuits += job._twirled[place * further : (place + 1) * further] if further else []
+        return circuits, math.ceil(shots / job._copies)
+
+    def _keep(self, index: int, counts: list[Counts]) -> None:
+        job = self._job
+        shots = job._parts[index].share.shots
+        self._update(index, counts=pooled(counts, job._copies, shots, job._seed))
 
     def finish(self, may_submit: bool, show_progress: bool) -> Job:
         waiting = [index for index, part in enumerate(self._job._parts) if part.counts is None]
@@ -82,26 +94,27 @@ class Local(Collector):
 
     def _bring_in(self, waiting: list[int], may_submit: bool, show_progress: bool) -> None:
         job, backend = self._job, self._backend
+        if not may_submit and not is_simulated(backend):
+            self._failures = dict.fromkeys(waiting, "this provider's jobs cannot be looked up")
+            return
         seeds = circuit_seeds(job._seed, len(job._parts))
         with progress(f"Running on {backend.name}", enabled=show_progress) as meter:
             sample: Callable[..., list[Counts]] = self._sample_elsewhere
             if is_simulated(backend):
                 chip = SimulatedChip(
-                    backend, targets.gaps_filled(backend.target), job._circuits[0], job._options
+                    backend, targets.calibrated(backend), job._circuits[0], job._options
                 )
                 shares = [job._parts[index].share for index in waiting]
-                each = chip.seconds(shares[0].shots)
+                each = job._copies * chip.seconds(math.ceil(shares[0].shots / job._copies))
                 meter.expect(each * sum(share.stop - share.first for share in shares))
                 sample = partial(chip.sample, meter=meter)
             for index in waiting:
                 try:
-                    counts = sample(
-                        self._circuits(index), job._parts[index].share.shots, seeds[index]
-                    )
+                    counts = sample(*self._work(index), seeds[index])
                 except Exception as error:  # one part's failure must not end the others
                     self._failures[index] = str(error) or type(error).__name__
                 else:
-                    self._update(index, counts=tuple(counts))
+                    self._keep(index, counts)
 
     def _sample_elsewhere(
         self, circuits: list[QuantumCircuit], shots: int, seed: int

@@ -35,12 +35,14 @@ class Part(NamedTuple):
 
     Attributes:
         tag: Written down before the job is submitted, so that it is found even if no reply comes.
+        instance: The IBM instance that it goes to. No other sees the job.
     """
 
     share: Share
     tag: str | None = None
     job_id: str | None = None
     counts: Sequence[Mapping[str, int]] | None = None
+    instance: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +59,9 @@ class Job(Value, Displayed):
     _settings: int = 0
     """For a calibration, the circuits of each hypothesis."""
     _notes: tuple[str, ...] = ()
+    _copies: int = 1
+    _twirled: Sequence[QuantumCircuit] = field(default=(), compare=False)
+    """The copies in which each circuit runs, and all of them but the first."""
 
     @property
     def done(self) -> bool:
@@ -86,6 +91,7 @@ class Job(Value, Displayed):
         )
         run = (self._hypotheses, tuple(counts[:count]), (self._seed,), self._versions)
         result = Result(self._experiment, *run, self._notes + partial, self._circuits)
+        result = replace(result, _is_twirled=self._copies > 1)
         return self._mitigated(result, counts) if self._options.mitigate else result
 
     def _mitigated(self, raw: Result, counts: list[dict[str, int]]) -> Result:

@@ -1,8 +1,12 @@
-"""Jobs, to and from plain JSON values."""
+"""The file that records a job."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc._disk import FilePath
@@ -36,6 +40,25 @@ def read_job(path: FilePath) -> Job:
     return decoded(path, kind, data, decode_job)
 
 
+@contextmanager
+def locked(path: FilePath | None) -> Iterator[None]:
+    """Keep a job file to this caller. Two at once would overwrite the record of what was paid."""
+    if path is None:
+        yield
+        return
+    real = Path(path).resolve()
+    lock = FileLock(real.with_name(f".{real.name}.lock"))
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        print(f"Waiting for the other program that is working on {path}.", file=sys.stderr)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 def encode_job(job: Job) -> Json:
     """Describe a job."""
     return {
@@ -51,6 +74,7 @@ def encode_job(job: Job) -> Json:
         **({"settings": job._settings} if job._settings else {}),
         **({"notes": job._notes} if job._notes else {}),
         "circuits": encode_circuits(job._circuits),
+        **({"copies": [job._copies, encode_circuits(job._twirled)]} if job._copies > 1 else {}),
     }
 
 
@@ -63,7 +87,9 @@ def decode_job(data: Json) -> Job:
     parts = tuple(_decode_part(part, count) for part in data["parts"] or [None])
     seed, circuits = _checks.integer("seed", data["seed"], 0), PackedCircuits(data["circuits"])
     versions, notes = dict(data["versions"]), tuple(map(str, data.get("notes", ())))
-    return Job(experiment, options, hypotheses, seed, versions, parts, circuits, settings, notes)
+    job = Job(experiment, options, hypotheses, seed, versions, parts, circuits, settings, notes)
+    copies, twirled = data.get("copies", (1, ""))
+    return replace(job, _copies=_checks.integer("copies", copies), _twirled=PackedCircuits(twirled))
 
 
 def _count(hypotheses: Sequence[object], options: HardwareOptions, settings: int) -> int:
@@ -77,6 +103,7 @@ def _encode_part(part: Part, count: int) -> Json:
     return (
         data
         | ({"tag": part.tag} if part.tag else {})
+        | ({"instance": part.instance} if part.instance else {})
         | ({"span": span} if span != [0, count] else {})
     )
 
@@ -88,4 +115,5 @@ def _decode_part(data: Json, count: int) -> Part:
         optional(str, data.get("tag")),
         optional(str, data["job_id"]),
         optional(lambda rows: decode_counts(rows, stop - first), data["counts"]),
+        optional(str, data.get("instance")),
     )

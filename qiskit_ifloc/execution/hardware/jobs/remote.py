@@ -1,5 +1,6 @@
 """Jobs on IBM's service: each is submitted at most once, and found again whatever happens."""
 
+import hashlib
 import secrets
 import time
 from collections.abc import Callable, Iterator
@@ -42,17 +43,13 @@ class Remote(Collector):
 
     @cached_property
     def _backend(self) -> BackendV2:
-        return find_backend(
-            self._given or service.device(self._job._experiment.backend, self._account)
-        )
+        instance = next((part.instance for part in self._job._parts if part.instance), None)
+        name = self._job._experiment.backend
+        return find_backend(self._given or service.device(name, self._account, instance))
 
     def _bring_in(self, waiting: list[int], may_submit: bool, show_progress: bool) -> None:
         name = self._job._experiment.backend
         with progress(f"Waiting for {name}", len(waiting), show_progress) as advance:
-            if self._given is None:
-                # Looking for the device turns an account with several instances to the right one.
-                with suppress(ValueError, ServiceError):
-                    self._given = service.device(name, self._account, retry=False)
             for index in waiting:
                 with self._guarded(index):
                     self._find(index)
@@ -79,13 +76,20 @@ class Remote(Collector):
         """Get hold of a part's job, or note that there is none which could still finish."""
         part = self._job._parts[index]
         if part.job_id is not None:
-            self._handles[index] = self._ask(partial(self._account.job, part.job_id))
-        elif part.tag and (found := self._ask(partial(self._account.jobs, job_tags=[part.tag]))):
-            self._hold(index, found[0])
+            look = partial(service.job_by_id, self._account, part.instance, part.job_id)
+            self._handles[index] = self._ask(look)
+        elif part.tag and (found := self._tagged(part.instance, part.tag)):
+            self._hold(index, found)
         else:
             self._failures[index] = "it was never submitted"
             return
         self._has_ended(index)
+
+    def _tagged(self, instance: str | None, tag: str) -> "RuntimeJobV2 | None":
+        found = self._ask(partial(service.jobs_by_tag, self._account, instance, tag))
+        if len(found) > 1:  # an older release could submit a job several times
+            found.sort(key=lambda handle: self._ask(handle.status) in _FAILED)
+        return next(iter(found), None)
 
     def _hold(self, index: int, handle: "RuntimeJobV2") -> None:
         self._handles[index] = handle
@@ -107,7 +111,7 @@ class Remote(Collector):
         job, shares = self._job, [self._job._parts[index].share for index in indices]
         try:
             seconds = limits.qpu_seconds(
-                shares, job._circuits[0], self._backend, job._options.twirling
+                shares, job._circuits[0], self._backend, job._options.twirling, job._copies
             )
             service.check_time_left(self._backend, seconds)
         except (ValueError, ServiceError) as error:  # the other parts can still be collected
@@ -119,14 +123,23 @@ class Remote(Collector):
                     self._submit(index)
 
     def _submit(self, index: int) -> None:
-        job, tag = self._job, f"ifloc-{secrets.token_hex(8)}"
-        self._update(index, tag=tag, job_id=None)
+        """A new tag follows from the last, so that a copy of the job file finds the same job."""
+        instance, tag = service.instance_of(self._backend), f"ifloc-{secrets.token_hex(8)}"
         del self._failures[index]
-        shots = job._parts[index].share.shots
+        part = self._job._parts[index]
+        tag = part.tag if part.tag and part.job_id is None else tag  # it may yet arrive
+        while (last := self._job._parts[index].tag) and part.job_id is not None:
+            tag = f"ifloc-{hashlib.sha256(last.encode()).hexdigest()[:16]}"
+            if (found := self._tagged(instance, tag)) is None:
+                break
+            self._update(index, tag=tag, job_id=found.job_id(), instance=instance)
+            self._handles[index] = found
+            if self._ask(found.status) not in _FAILED:
+                return
+        self._update(index, tag=tag, job_id=None, instance=instance)
         try:
             self._hold(
-                index,
-                service.submit(self._backend, self._circuits(index), shots, job._options, tag),
+                index, service.submit(self._backend, *self._work(index), self._job._options, tag)
             )
         except ServiceError as error:
             if isinstance(error, Unreachable):
@@ -142,6 +155,6 @@ class Remote(Collector):
         if index not in self._failures:
             counts = self._ask(lambda: counts_in(self._handles[index].result()))
             share = self._job._parts[index].share
-            if len(counts) != share.stop - share.first:
+            if len(counts) != (share.stop - share.first) * self._job._copies:
                 raise ServiceError("IBM's service returned an incomplete result")
-            self._update(index, counts=tuple(counts))
+            self._keep(index, counts)

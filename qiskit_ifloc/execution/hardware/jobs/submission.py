@@ -10,7 +10,7 @@ from qiskit_ifloc.execution.hardware import service
 from qiskit_ifloc.execution.hardware.backends import find_backend
 from qiskit_ifloc.execution.hardware.jobs.collector import Collector, Local
 from qiskit_ifloc.execution.hardware.jobs.job import Job, Part
-from qiskit_ifloc.execution.hardware.jobs.job_file import read_job
+from qiskit_ifloc.execution.hardware.jobs.job_file import locked, read_job
 from qiskit_ifloc.execution.hardware.jobs.remote import Remote
 from qiskit_ifloc.execution.hardware.plan import Plan
 from qiskit_ifloc.execution.results.codec import PackedCircuits
@@ -39,12 +39,17 @@ def execute(plan: Plan, job_file: FilePath | None, show_progress: bool) -> Job:
     check_job_file(job_file)
     is_ibm = "qiskit_ibm_runtime" in type(backend).__module__
     versions = library_versions("qiskit-ibm-runtime") if is_ibm else library_versions()
-    circuits = plan._submitted if job_file is None else PackedCircuits.of(plan._submitted)
+    pack = list if job_file is None else PackedCircuits.of
+    instance = service.instance_of(backend) if remote else None
+    parts = tuple(Part(share, instance=instance) for share in plan._split)
     run = (plan._experiment, plan._options, plan.hypotheses, plan._seed, versions)
-    job = Job(*run, tuple(map(Part, plan._split)), circuits, plan._settings, plan._notes)
+    copies = plan._copies, pack(plan._twirled)
+    job = Job(*run, parts, pack(plan._submitted), plan._settings, plan._notes, *copies)
     collector = _collector(job, job_file, backend)
-    collector.record(job)
-    return collector.finish(True, show_progress)
+    with locked(job_file):
+        check_job_file(job_file)  # another run may have taken the name meanwhile
+        collector.record(job)
+        return collector.finish(True, show_progress)
 
 
 def collect(
@@ -57,7 +62,9 @@ def collect(
     name, given = job._experiment.backend, backend or job._experiment.backend
     if (other := getattr(given, "name", given)) != name:
         raise ValueError(f"The job is for {name}, not {other}: use that.")
-    return _collector(job, job_file, given).finish(retry, show_progress)
+    with locked(job_file):
+        job = read_job(job_file)  # whoever held the lock has changed it
+        return job if job.done else _collector(job, job_file, given).finish(retry, show_progress)
 
 
 def _collector(job: Job, job_file: FilePath | None, backend: BackendV2 | str) -> Collector:

@@ -26,24 +26,27 @@ class Chip:
 
     Args:
         reporting_bits: The bits whose misreading can fake a report. If they are given, the readout
-            errors of the others count for less.
+            errors of the others count for less, and their own in the safer direction.
     """
 
     def __init__(self, target: Target, reporting_bits: Collection[int] | None = None) -> None:
-        self.target, self._reporting, self._tables = target, reporting_bits, dict[str, np.ndarray]()
+        self.target, self._reporting = target, reporting_bits
+        self._tables: dict[tuple[str, bool], np.ndarray] = {}
         times = np.array([targets.lifetimes(target, q) for q in range(target.num_qubits or 0)])
         self._relaxing, self._dephasing = 1 / times.reshape(-1, 2).T
 
-    def _table(self, name: str, width: int) -> np.ndarray:
-        if name not in self._tables:
+    def _table(self, name: str, width: int, is_bright: bool) -> np.ndarray:
+        if (name, is_bright) not in self._tables:
             table = np.full(
                 (self.target.num_qubits,) * width, 0 if None in self.target[name] else np.inf
             )
             for place in filter(None, self.target[name]):
                 error = targets.figure(self.target, name, place, "error")
+                if is_bright and error < 1:
+                    error = min(targets.misreadings(self.target, name, *place))
                 table[place] = -math.log1p(-error) if error < 1 else np.inf
-            self._tables[name] = table
-        return self._tables[name]
+            self._tables[name, is_bright] = table
+        return self._tables[name, is_bright]
 
     def errors(self, circuit: QuantumCircuit, layouts: np.ndarray | None = None) -> np.ndarray:
         """Predict the error of a circuit as it lies, or with its active qubits at each row."""
@@ -52,22 +55,26 @@ class Chip:
             return np.zeros(1)
         rows = np.array([active]) if layouts is None else layouts
         columns, total = dict(zip(active, rows.T, strict=True)), np.zeros(len(rows))
-        for (name, qubits), count in self._weights(circuit).items():
-            total += count * self._table(name, len(qubits))[tuple(map(columns.get, qubits))]
+        for (name, qubits, is_bright), count in self._weights(circuit).items():
+            table = self._table(name, len(qubits), is_bright)
+            total += count * table[tuple(map(columns.get, qubits))]
         for qubit, (coherent, classical) in _idle_seconds(circuit, self.target).items():
             place = columns[qubit]
             total += (coherent + classical) * self._relaxing[place] / 4
             total += coherent * self._dephasing[place] / 2
         return total
 
-    def _weights(self, circuit: QuantumCircuit) -> dict[tuple[str, tuple[int, ...]], float]:
-        """Return how often each instruction's error counts."""
-        placed = ((op.name, qubits) for op, qubits in targets.operations(circuit))
+    def _weights(self, circuit: QuantumCircuit) -> dict[tuple[str, tuple[int, ...], bool], float]:
+        """Return how often each error counts, and whether it is that of a reporting bit."""
+        placed = ((op.name, qubits, False) for op, qubits in targets.operations(circuit))
         weights: dict[tuple, float] = dict(Counter(key for key in placed if key[0] != "if_else"))
         for item in circuit.data if self._reporting is not None else ():
-            is_read = item.name in targets.MEASURES
-            if is_read and circuit.find_bit(*item.clbits).index not in (self._reporting or ()):
-                weights[item.name, (circuit.find_bit(*item.qubits).index,)] -= 1 - _OTHER_BITS
+            if item.name in targets.MEASURES:
+                key = item.name, (circuit.find_bit(*item.qubits).index,)
+                if circuit.find_bit(*item.clbits).index in (self._reporting or ()):
+                    # It is misread in the safer direction when bright, and in the other when dark.
+                    weights[*key, True] = weights.get((*key, True), 0) + 1 - _OTHER_BITS
+                weights[*key, False] -= 1 - _OTHER_BITS
         return weights
 
     def layouts(self, circuit: QuantumCircuit) -> np.ndarray:

@@ -10,6 +10,7 @@ from qiskit.transpiler.passes import ApplyLayout
 
 from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
 from qiskit_ifloc.execution.hardware import targets
+from qiskit_ifloc.execution.hardware.lowering.absorber_twirl import AbsorberTwirl
 from qiskit_ifloc.execution.hardware.lowering.layout import BestLayout, Chip
 from qiskit_ifloc.execution.hardware.lowering.routing import routed
 from qiskit_ifloc.execution.hardware.lowering.swaps import MergeSwaps
@@ -67,10 +68,11 @@ def lower(
         ):
             continue
         check_width(apparatus, target)
-        template, chip = Template(apparatus, cases), Chip(target, apparatus.decoder.reporting_bits)
+        template = Template(apparatus, cases, twirled=True)
+        chip = Chip(target, apparatus.decoder.reporting_bits)
         try:
             best = min((each.error for each in found), default=math.inf)
-            circuit = transpile(template.circuit, chip, _HOPELESS * best)
+            circuit = transpile(template.circuit, chip, _HOPELESS * best, template.twirl)
         except NoRoom:
             if not found:
                 raise
@@ -107,7 +109,12 @@ def check_width(apparatus: Apparatus, target: Target) -> None:
         )
 
 
-def transpile(circuit: QuantumCircuit, chip: Chip, hopeless: float = math.inf) -> QuantumCircuit:
+def transpile(
+    circuit: QuantumCircuit,
+    chip: Chip,
+    hopeless: float = math.inf,
+    twirl: AbsorberTwirl | None = None,
+) -> QuantumCircuit:
     """Lay out and route as level 2 does, but optimize as level 1, which never rounds an angle."""
     target, coupling = chip.target, chip.target.build_coupling_map()
 
@@ -123,6 +130,7 @@ def transpile(circuit: QuantumCircuit, chip: Chip, hopeless: float = math.inf) -
     gentle = generate_preset_pass_manager(1, target=target, init_method="ifloc")
     _check_room(circuit, target)
     unrouted = gentle.init.run(circuit)
+    unrouted = unrouted if twirl is None else twirl.opened(unrouted)
     attempts = [attempt(unrouted, 0)]
     promising = (
         targets.two_qubit_gates(attempts[0]) <= _SHORT and chip.errors(attempts[0])[0] <= hopeless

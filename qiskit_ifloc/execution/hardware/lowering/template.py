@@ -6,6 +6,7 @@ Otherwise the background measured on the empty device would say nothing about th
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
@@ -14,16 +15,26 @@ from qiskit_ifloc.circuits.compiler.apparatus import Apparatus
 from qiskit_ifloc.circuits.compiler.encounters import Parking
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring
 from qiskit_ifloc.circuits.instructions.isometry import check_decomposable
-from qiskit_ifloc.circuits.instructions.masks import Mask
 from qiskit_ifloc.circuits.instructions.slots import Slot
+from qiskit_ifloc.execution.hardware.lowering.absorber_twirl import AbsorberTwirl
+from qiskit_ifloc.model import Isometry, Measure
 from qiskit_ifloc.model.hypotheses import Hypothesis
 
 
 class Template:
-    """The circuit of an experiment, with slots where the hypothesis goes."""
+    """The circuit of an experiment, with slots where the hypothesis goes.
 
-    def __init__(self, apparatus: Apparatus, cases: Iterable[Hypothesis]) -> None:
-        self.apparatus = apparatus
+    Args:
+        twirled: Prepare for an :class:`AbsorberTwirl`, if the absorbers only scale the modes.
+    """
+
+    def __init__(
+        self, apparatus: Apparatus, cases: Iterable[Hypothesis], twirled: bool = False
+    ) -> None:
+        self.apparatus, self.twirl = apparatus, AbsorberTwirl()
+        self._is_twirled = twirled and apparatus.encounters.are_masks
+        dense = any(isinstance(step, Isometry | Measure) for step in apparatus.strategy.steps)
+        self._is_dense = dense and apparatus.style.encoding == "binary"
         self._cases = list(cases)
         self._slots: dict[tuple[Parking, Wiring], tuple[Slot, bool]] = {}
         self.circuit = apparatus.circuit(self._cases[0], self._slot)
@@ -32,20 +43,35 @@ class Template:
                 check_decomposable(item.operation)
 
     def _slot(self, absorber: Flagged, parking: Parking) -> Slot:
+        wiring = absorber._wiring
+        if self._is_twirled and self._is_dense:
+            # A dense step brings back light that an error sent into an unused value. That light
+            # would have taken a path which no rival has.
+            absorber = absorber._wired(wiring := replace(wiring, sealed=True))
         others = (self.apparatus.encounters.absorber(case, parking) for case in self._cases)
         phases = any(other._is_complex for other in others)
-        skeleton = absorber._guarded(absorber._skeleton(phases))
-        slot = Slot(skeleton, f"absorber{len(self._slots)}", isinstance(absorber, Mask))
-        self._slots[parking, absorber._wiring] = slot, phases
+        guarded = _between_barriers if self._is_twirled else type(absorber)._guarded
+        slot = Slot(guarded(absorber, absorber._skeleton(phases)), f"absorber{len(self._slots)}")
+        self._slots[parking, wiring] = slot, phases
         return slot
 
-    def filling(self, case: Hypothesis) -> dict[Parameter, float]:
-        """Return the angles of a hypothesis."""
+    def filling(self, case: Hypothesis, copy: int = 0) -> dict[Parameter, float]:
+        """Return the angles of a hypothesis, in one copy of the twirl."""
         values = {}
         for (parking, wiring), (slot, phases) in self._slots.items():
             absorber = self.apparatus.encounters.absorber(case, parking)
             values.update(slot.filling(absorber._wired(wiring)._skeleton(phases)))
-        return values
+        return self.twirl.filling(values, copy)
+
+
+def _between_barriers(absorber: Flagged, skeleton: QuantumCircuit) -> QuantumCircuit:
+    qubits = list(range(skeleton.num_qubits))
+    qubits.append(qubits.pop(absorber.encoding.num_qubits))
+    circuit = skeleton.copy_empty_like()
+    circuit.barrier(qubits)
+    circuit.compose(skeleton, inplace=True)
+    circuit.barrier(qubits)
+    return circuit
 
 
 def fill(circuit: QuantumCircuit, values: dict[Parameter, float], name: str) -> QuantumCircuit:

@@ -1,0 +1,83 @@
+"""Which options bear best the errors that a calibration leaves out: ZZ coupling and detuning.
+
+``python -m benchmarks.suppression`` prints the margin over fewer uses for each set of options, on
+random versions of fake_kingston.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Qubit
+from qiskit.circuit.library import RZGate, RZZGate
+
+import qiskit_ifloc as ifl
+from qiskit_ifloc._progress import Meter
+from qiskit_ifloc.execution import HardwareOptions, Plan, Result
+from qiskit_ifloc.execution.hardware import targets, timing
+from qiskit_ifloc.execution.hardware.backends import find_backend
+from qiskit_ifloc.execution.hardware.fakes import SimulatedChip, _decay
+from qiskit_ifloc.studies.advantages import spared_share
+
+DETUNING, COUPLING = 10e3, 5e3
+"""In hertz: the deviation of each qubit's frequency, and the largest ZZ coupling of a pair."""
+OPTIONS = {
+    "reuse": HardwareOptions("reuse", dynamic=False),
+    "reuse, decoupling": HardwareOptions("reuse", dynamical_decoupling=True),
+    "fresh": HardwareOptions("fresh"),
+    "fresh, decoupling": HardwareOptions("fresh", dynamical_decoupling=True),
+    "fresh, twirling": HardwareOptions("fresh", twirling=True),
+}
+
+
+class RoughChip(SimulatedChip):
+    """Each qubit is detuned while it waits or takes part in a CZ. Neighbours are coupled likewise."""
+
+    def __init__(self, plan: Plan, seed: int) -> None:
+        super().__init__(plan._backend, plan._target, plan.circuits[0], plan._options)
+        rng, size = np.random.default_rng(seed), plan._target.num_qubits
+        self._detuning = 2 * np.pi * DETUNING * rng.normal(size=size)
+        self._coupling = 2 * np.pi * COUPLING * rng.random(size)
+
+    def _write(
+        self,
+        into: QuantumCircuit,
+        circuit: QuantumCircuit,
+        places: Sequence[int] | None,
+        wires: dict[int, Qubit],
+    ) -> None:
+        for each in timing.timeline(circuit, self._target, self._options.dynamical_decoupling):
+            if isinstance(each, timing.Wait):
+                if each.qubit in wires:
+                    times = targets.lifetimes(self._target, each.qubit)
+                    into.append(_decay(*times, each.seconds), [wires[each.qubit]])
+                    self._drift(into, wires, each.qubit, each.seconds)
+            elif each.item.name != "barrier":
+                qubits = [wires[qubit] for qubit in each.qubits]
+                into._append(CircuitInstruction(self._operation(each), qubits, each.item.clbits))
+                for qubit in each.qubits if each.item.name == "cz" else ():
+                    seconds = targets.figure(self._target, "cz", each.qubits, "duration")
+                    self._drift(into, wires, qubit, seconds)
+
+    def _drift(self, into: QuantumCircuit, wires: dict[int, Qubit], qubit: int, time: float) -> None:
+        into.append(RZGate(self._detuning[qubit] * time), [wires[qubit]])
+        for other in (each for each in wires if (qubit, each) in self._target["cz"]):
+            angle = self._coupling[min(qubit, other)] * time / 4
+            into.append(RZZGate(angle), [wires[qubit], wires[other]])
+
+
+def margin(plan: Plan, seed: int, shots: int) -> float:
+    counts = tuple(RoughChip(plan, seed).sample(plan.circuits, shots, seed, Meter()))
+    result = Result(plan._experiment, plan.hypotheses, counts, (seed,), {}, _is_twirled=True)
+    ceiling = ifl.studies.advantage(result, progress=False)["fewer_uses"].ceiling
+    return result.success.value - spared_share(result) - ceiling
+
+
+if __name__ == "__main__":
+    device, chip = ifl.Device.multipath(2, reference_rail=True), find_backend("fake_kingston")
+    strategy = ifl.optimize(device, 3, 0.05).strategy
+    for name, options in OPTIONS.items():
+        plan = ifl.execution.dry_run(strategy, device, chip, hardware=options)
+        shots = 10_000 if options.flags == "reuse" else 100_000
+        margins = [margin(plan, seed, shots) for seed in range(6)]
+        print(f"{name}: worst {min(margins):.3f}, median {np.median(margins):.3f}", flush=True)
