@@ -31,7 +31,7 @@ OPTIONS = {
 
 
 class RoughChip(SimulatedChip):
-    """Each qubit is detuned while it waits or takes part in a CZ. Neighbours are coupled likewise."""
+    """While a qubit waits or takes part in a CZ, it is detuned and coupled to its neighbours."""
 
     def __init__(self, plan: Plan, seed: int) -> None:
         super().__init__(plan._backend, plan._target, plan.circuits[0], plan._options)
@@ -59,7 +59,9 @@ class RoughChip(SimulatedChip):
                     seconds = targets.figure(self._target, "cz", each.qubits, "duration")
                     self._drift(into, wires, qubit, seconds)
 
-    def _drift(self, into: QuantumCircuit, wires: dict[int, Qubit], qubit: int, time: float) -> None:
+    def _drift(
+        self, into: QuantumCircuit, wires: dict[int, Qubit], qubit: int, time: float
+    ) -> None:
         into.append(RZGate(self._detuning[qubit] * time), [wires[qubit]])
         for other in (each for each in wires if (qubit, each) in self._target["cz"]):
             angle = self._coupling[min(qubit, other)] * time / 4

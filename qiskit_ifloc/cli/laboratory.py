@@ -1,8 +1,9 @@
 """The commands for optics: the table, and the page to play with."""
 
+import re
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -13,7 +14,11 @@ from qiskit_ifloc.cli.options import flag, given, taking
 from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.cli.output_checks import check_outputs
 from qiskit_ifloc.cli.strategies import STRATEGY_OPTIONS, Protocol, strategy_and_device
-from qiskit_ifloc.cli.words import share_option, whole_option
+from qiskit_ifloc.cli.words import share, share_option, whole_option
+
+
+def _detector_option(words: str) -> Any:
+    return Option(metavar="[COLUMN=]VALUE[+-ERROR]", help=f"{words}; may repeat.")
 
 
 @taking(*STRATEGY_OPTIONS)
@@ -24,6 +29,7 @@ def mesh(
         bool, Option("--neighbours", help="Mix only neighbouring modes, as on a chip.")
     ] = False,
     csv: Annotated[Path | None, Option(help="Save the settings to this CSV file.")] = None,
+    form: Annotated[str | None, Option(help="For --csv: elements, or mzi for a chip.")] = None,
     empty_sheet: Annotated[
         Path | None, Option(help="Write a CSV sheet for the counts, to be filled in.")
     ] = None,
@@ -43,12 +49,14 @@ def mesh(
         raise ValueError(f"{flag(next(iter(study)))} belongs to --tolerance: add that, or drop it.")
     if batches is not None and empty_sheet is None:
         raise ValueError("--batches belongs to --empty-sheet: add that, or drop it.")
+    if form is not None and csv is None:
+        raise ValueError("--form belongs to --csv: add that, or drop it.")
     built = ifl.optics.mesh(*strategy_and_device(context, protocol), neighbours=neighbours)
     spread = None if tolerance is None else built.tolerance(tolerance, **study)
+    if csv is not None:
+        built.to_csv(csv, **given(context, "form"))
     if empty_sheet is not None:
         built.write_empty_sheet(empty_sheet, **given(context, "batches"))
-    if csv is not None:
-        built.to_csv(csv)
     output.deliver(built, **({} if spread is None else {"tolerance": lambda: spread}))
     for path in filter(None, (csv, empty_sheet)):
         print(f"Saved {path}", file=sys.stderr)
@@ -58,7 +66,22 @@ def mesh(
 def analyze(
     context: typer.Context,
     protocol: Protocol,
-    file: Annotated[Path, Argument(help="The sheet of counts. --column and --sheet are for it.")],
+    files: Annotated[
+        list[Path], Argument(help="The sheets of counts. --column and --sheet are for them.")
+    ],
+    case: Annotated[
+        list[str] | None, Option(help="What the device held; once for each file, in order.")
+    ] = None,
+    seconds: Annotated[float | None, share_option("The integration time, for rates.")] = None,
+    heralded: Annotated[
+        bool | None, Option("--heralded/--detected", help="What the samples are.")
+    ] = None,
+    efficiency: Annotated[list[str] | None, _detector_option("A detector's efficiency")] = None,
+    dark_counts: Annotated[list[str] | None, _detector_option("Its dark clicks per trial")] = None,
+    noise: shared.Noise = None,
+    fit_visibility: Annotated[
+        bool, Option("--fit-visibility", help="Also fit it to the empty device.")
+    ] = False,
     out: shared.Out = None,
     plot: shared.Plot = None,
     json: shared.Json = False,
@@ -67,10 +90,34 @@ def analyze(
 ) -> None:
     """Set a laboratory's counts beside the analytic rates."""
     output, reading = Output(context), shared.reading(context)
-    own = {name: reading[name] for name in ("columns", "sheet") if name in reading}
+    own: dict[str, Any] = {name: reading[name] for name in ("columns", "sheet") if name in reading}
     context.params.update(column=None, sheet=None)
-    result = ifl.optics.analyze(*strategy_and_device(context, protocol), file, **own)
-    output.deliver(result, **shared.extras(context, result))
+    own |= {"seconds": seconds, "heralded": heralded, "noise_model": shared.noise_from(noise)}
+    own |= {"efficiency": _figures(efficiency), "dark_counts": _figures(dark_counts)}
+    if case and len(case) != len(files):
+        raise ValueError(f"Give --case once for each of the {len(files)} files, or not at all.")
+    by_case: dict[str, list[Path]] = {}
+    for each, file in zip(case or (), files, strict=False):
+        by_case.setdefault(each, []).append(file)
+    given_files = by_case or (files if files[1:] else files[0])
+    result = ifl.optics.analyze(*strategy_and_device(context, protocol), given_files, **own)
+    fit = {"visibility": result.fit_visibility} if fit_visibility else {}
+    output.deliver(result, **shared.extras(context, result), **fit)
+
+
+def _figures(terms: list[str] | None) -> Any:
+    """Read options such as 0.6, 0.6+-0.02 or "report 0=0.6"."""
+    found = {}
+    for term in terms or ():
+        name, _, text = term.rpartition("=")
+        parts = (each.strip() for each in re.split(r"\+/?-|±", text, maxsplit=1))
+        value, *error = (
+            shared.parsed(part, share, "A detector's option", "0.6+-0.02") for part in parts
+        )
+        found[name] = (value, *error) if error else value
+    if len(found) < len(terms or ()) or ("" in found and len(found) > 1):
+        raise ValueError("Give one figure for all detectors, or one for each by its name.")
+    return found.get("", found or None)
 
 
 @taking(*STRATEGY_OPTIONS)

@@ -26,7 +26,7 @@ _KEYS = {
     for kind, keys in {
         "Result": f"{' '.join(RATES)} decoy_reports agrees verdict hypotheses outcomes table "
         "matrix counts shots seed backend encoding drawn versions notes",
-        "Measured": "no_click",
+        "Measured": "no_click heralded corrected",
         "Optimum": "lower upper gap success false_report absorbed uses epsilon false_report_cost "
         "max_absorbed absorption_cost relevance method solver notes angles noise_model searched "
         "guaranteed_share",
@@ -78,7 +78,10 @@ class Output:
         if self.as_json:
             print(json.dumps(jsonable(thing) | jsonable(extra), allow_nan=False))
         else:
-            tables = (each for each in extra.values() if isinstance(each, Displayed))
+            tables = [str(each) for each in extra.values() if isinstance(each, Displayed)]
+            tables += (
+                [f"Fitted visibility: {extra['visibility']}."] if "visibility" in extra else []
+            )
             print(thing, *tables, sep="\n\n")
 
 

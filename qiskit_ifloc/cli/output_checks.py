@@ -15,6 +15,7 @@ _INPUTS = ("device", "patterns", "protocol", "file", "job_file")
 def check_outputs(options: dict[str, Any]) -> None:
     """Refuse an output that is an input, another output, or somebody else's file."""
     taken = [Path(options[name]) for name in _INPUTS if options.get(name)]
+    taken += map(Path, options.get("files") or ())
     for name in (name for name in _CHECKS if options.get(name)):
         path = check_writable(options[name])
         _CHECKS[name](path)
@@ -54,7 +55,9 @@ def _check_picture(path: Path) -> None:
 def _check_table(path: Path) -> None:
     if is_foreign_name(path) and path.suffix.lower() not in (".csv", ".txt", ".dat"):
         raise ValueError(f"--csv writes CSV, not {path.suffix}: end the name in .csv.")
-    if head(path) and not re.match(rb"(protocol,.*,error|number,.*,meaning)\r?\n", head(path)):
+    if head(path) and not re.match(
+        rb"(protocol,.*,error|(number|column),.*,meaning)\r?\n", head(path)
+    ):
         raise ValueError(
             f"{path} exists, and is no table of a sweep or a mesh: name another, or delete it."
         )

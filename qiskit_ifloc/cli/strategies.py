@@ -13,7 +13,7 @@ import qiskit_ifloc as ifl
 from qiskit_ifloc.cli.devices import DEVICE_OPTIONS, device_from
 from qiskit_ifloc.cli.options import flag, given, goal_from, goal_options, names_in
 from qiskit_ifloc.cli.words import share_option, whole_option
-from qiskit_ifloc.io.lab.listings import hypothesis_in
+from qiskit_ifloc.io.lab.cases import hypothesis_in
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.noise import Noise
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from qiskit_ifloc.io.lab.cells import number_in
+from qiskit_ifloc.io.tables.cells import number_in
 
 _PHRASES = {
     r"\b(column|row)s=\{(['\"])(.*?)\2: '(.*?)'\}": r'--\1 "\3=\4"',

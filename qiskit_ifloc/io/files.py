@@ -8,12 +8,12 @@ from typing import Any
 
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.io.lab.archives import as_grids, read_mat, read_npz
+from qiskit_ifloc.io.lab.device_columns import DeviceTable
 from qiskit_ifloc.io.lab.devices import device_in
-from qiskit_ifloc.io.lab.grids import read_grids
 from qiskit_ifloc.io.lab.matrices import device_of
 from qiskit_ifloc.io.lab.patterns import PatternSheet
 from qiskit_ifloc.io.lab.rows import Rows
-from qiskit_ifloc.io.lab.tables import Table
+from qiskit_ifloc.io.tables.grids import read_grids
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices.patterns import optics_of
 from qiskit_ifloc.storage.envelope import decoded, read_document, write_document
@@ -124,7 +124,7 @@ def read_device(
         _check_options(path, of_sheets, {})
         return device_of(path, arrays, {k: v for k, v in of_matrices.items() if v is not None})
     _check_options(path, {}, of_matrices)
-    table = Table(path, grids, columns or {}, sheet)
+    table = DeviceTable(path, grids, columns or {}, sheet)
     return device_in(table, Rows(table, rows or {}), absorbers)
 
 

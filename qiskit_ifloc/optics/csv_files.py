@@ -7,7 +7,7 @@ from pathlib import Path
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, column_name
 from qiskit_ifloc.io.exports import write_csv
-from qiskit_ifloc.io.lab.grids import MAX_COLUMNS, MAX_ROWS
+from qiskit_ifloc.io.tables.grids import MAX_COLUMNS, MAX_ROWS
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.optics.elements import Element

@@ -101,7 +101,11 @@ def act(element: Element, states: np.ndarray, error: float | np.ndarray = 0.0) -
         first, second = element.modes
         cos, sin = np.cos(element.setting + error), np.sin(element.setting + error)
         upper, lower = states[first], states[second]
-        states[first], states[second] = cos * upper - sin * lower, sin * upper + cos * lower
+        crossing = sin * upper
+        upper *= cos
+        upper -= sin * lower
+        lower *= cos
+        lower += crossing
     elif element.kind == "phase":
         states[element.modes[0]] *= np.exp(1j * (element.setting + error))
     else:

@@ -74,16 +74,17 @@ class Loop(Displayed):
         if (plates := self.wave_plates) is None:
             table = self.angles._table()
             note = "These mixes need more than one half-wave plate for each port."
+            entry = "The photon enters in layer 0 at the bright port, before the first mix."
             title = f"{self._title}; angles in radians"
-            return Table(title, table.header, table.rows, [*table.notes, note])
+            return Table(title, table.header, table.rows, [*table.notes, entry, note])
         names = [*(f"pass {n + 1}" for n in range(self.angles.uses)), "detectors"]
         rows = [
             [name, *(number(each, 4) for each in pair)]
             for name, pair in zip(names, plates, strict=True)
         ]
         notes = [
-            "The axes of half-wave plates, in degrees from horizontal. The photon starts "
-            "horizontal."
+            "The axes of half-wave plates, in degrees from horizontal. The photon enters "
+            "horizontal at the bright port, which is port 0, before the plates of pass 1."
         ]
         if self.angles.layers[1] == "parked":
             notes.append(

@@ -17,6 +17,7 @@ from qiskit_ifloc.optics.csv_files import write_empty_sheet, write_settings
 from qiskit_ifloc.optics.elements import Element
 from qiskit_ifloc.optics.layout import Layout, between_neighbours
 from qiskit_ifloc.optics.loop import Loop
+from qiskit_ifloc.optics.mzi import write_cells
 from qiskit_ifloc.optics.to_perceval import processor
 from qiskit_ifloc.optics.tolerance import Tolerance, study
 
@@ -93,12 +94,21 @@ class Mesh(Displayed):
             return self.loop.draw(ax)
         return picture.draw(ax, self._title, self.elements, self.modes, self.device)
 
-    def to_csv(self, path: FilePath) -> None:
-        """Write a row for each element, and for each beam of an encounter.
+    def to_csv(self, path: FilePath, form: str = "elements") -> None:
+        """Write the settings.
 
-        The share is the intensity that changes mode in a splitter, or that an attenuator passes.
+        Args:
+            path: A CSV file.
+            form: ``"elements"`` has a row for each element, and for each beam of an encounter.
+                ``"mzi"`` has one for each cell of a programmable chip.
+
+        Raises:
+            ValueError: If the chip would be too large, or no cells can stand in for the device.
         """
-        write_settings(path, self.elements, self.device)
+        if _checks.choice("form", form, ("elements", "mzi")) == "mzi":
+            write_cells(path, self.elements, self.modes, self.device)
+        else:
+            write_settings(path, self.elements, self.device)
 
     def write_empty_sheet(self, path: FilePath, batches: int = 10) -> None:
         """Write the sheet of counts for :func:`analyze`, to be filled in. It replaces no file.

@@ -11,6 +11,7 @@ from qiskit_ifloc import _checks, _progress
 from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution.results.experiment import checked_seed
 from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.devices import PathDevice
 from qiskit_ifloc.optics.elements import Element, act, operators_on, stages
 
 if TYPE_CHECKING:
@@ -124,17 +125,23 @@ class _Copies:
 
     def __init__(self, elements: Sequence[Element], modes: int, device: Device) -> None:
         self._stages, self._modes, self._device = list(stages(elements)), modes, device
-        sets = list(map(device.kraus, device._cases()))
-        count = max(map(len, sets))
-        padded = [np.pad(each, ((0, count - len(each)), (0, 0), (0, 0))) for each in sets]
-        self._operators = np.array(padded)
+        cases, count = device._cases(), 1
+        if isinstance(device, PathDevice):
+            self._operators = np.array([device.propagation * device.absorption(c) for c in cases])
+        else:
+            sets = list(map(device.kraus, cases))
+            count = max(map(len, sets))
+            padded = [np.pad(each, ((0, count - len(each)), (0, 0), (0, 0))) for each in sets]
+            self._operators = np.array(padded)
         branches = 1 if count == 1 else count * modes
-        self.most = max(1, _AT_ONCE // (modes * len(sets) * branches))
+        self.most = max(1, _AT_ONCE // (modes * len(cases) * branches))
 
     def rates(self, count: int, error: float, phase: float, rng: np.random.Generator) -> np.ndarray:
         """Return the success and the false reports of each copy."""
         device, rows = self._device, {case: n for n, case in enumerate(self._device.hypotheses)}
-        states = np.zeros((self._modes, len(self._operators), count, 1), dtype=complex)
+        states = np.zeros(
+            (self._modes, 1, count, 1), dtype=complex
+        )  # the cases part at the first use
         states[0], found = 1, np.zeros((2, count))
         for stage in self._stages:
             element = stage[0]
@@ -147,6 +154,7 @@ class _Copies:
                 act(element, states, turn if element.kind == "splitter" else shift)
             elif element.setting is not None:
                 clicks = (np.abs(states[element.modes[0]]) ** 2).sum(axis=-1)
+                clicks = np.broadcast_to(clicks, (len(self._operators), count))
                 if (row := rows.get(device.resolve(element.setting))) is not None:
                     found[0] += device.priors[row] * clicks[row]
                 found[1] += clicks[len(rows) :].sum(axis=0) if device.has_empty else math.nan
@@ -154,6 +162,13 @@ class _Copies:
 
     def _used(self, bundles: list[Element], states: np.ndarray) -> np.ndarray:
         """Each Kraus operator makes a branch. Light outside the device stays in the first."""
+        if states.shape[1] < len(self._operators):
+            states = np.repeat(states, len(self._operators), axis=1)
+        if self._operators.ndim == 2:  # absorbers on paths only scale the modes
+            for bundle in bundles:
+                for mode, port in zip(bundle.modes, bundle.ports, strict=True):
+                    states[mode] *= self._operators[:, port, np.newaxis, np.newaxis]
+            return states
         grown = np.zeros((*states.shape, self._operators.shape[1]), dtype=complex)
         grown[..., 0] = states
         for bundle in bundles:

@@ -11,7 +11,6 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.model import Angles, Device, Strategy
-from qiskit_ifloc.model.noise import KINDS, Noise, optical_noise
 from qiskit_ifloc.model.strategy import check_fit
 from qiskit_ifloc.optimization.optimum import Optimum, optimum_of
 from qiskit_ifloc.optimization.programs.branches import Span
@@ -22,6 +21,7 @@ from qiskit_ifloc.optimization.solving.certificate import NO_PROGRAM, Certificat
 from qiskit_ifloc.storage.model_codec import (
     Json,
     decode_device,
+    decode_noise,
     decode_strategy,
     decode_value,
     encode_device,
@@ -85,12 +85,8 @@ def decode_optimum(data: Json) -> Optimum:
     searched = _checks.boolean("searched", data.get("searched", False))
     if searched and strategy is None:
         raise ValueError("it holds no strategy")
-    noise = optional(_decode_noise, data.get("noise_terms"))
+    noise = optional(decode_noise, data.get("noise_terms"))
     return replace(best, noise_model=noise, searched=searched)
-
-
-def _decode_noise(terms: list[list[Any]]) -> Noise:
-    return optical_noise(sum((KINDS[kind](value) for kind, value in terms), Noise()), "optimize")
 
 
 def _decode_certificate(proof: Json) -> Certificate:

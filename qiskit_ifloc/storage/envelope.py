@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 _NEW_KEYS = {
     2: "batches bright decoys goal layer parked settings span tag",
-    3: "copies instance noise_terms searched",
+    3: "copies detected_photons detector_figures instance noise_terms searched",
 }
 """A file gets the lowest version that has all its keys, so that older releases still open it."""
 

@@ -156,6 +156,8 @@ def advantage(result: Result, *, leak: float | None = None, progress: bool = Tru
         raise ValueError("advantage takes the result of a run, such as ifl.run(strategy, device).")
     if not result.device.has_empty:
         raise ValueError("A device with no empty case has no background: build it with empty=.")
+    if not getattr(result, "heralded", True):
+        raise ValueError("Detected photons can show no advantage: count heralded ones.")
     if result.verdict is None:
         raise ValueError(
             "A comparison needs counts for every hypothesis, every decoy and the empty device: "

@@ -48,7 +48,7 @@ def read(folder, content, **options):
         CLEAN.replace("prior", "prior,notes").replace("0.6", '0.6,"new, clean"'),
         "# " + CLEAN.replace(",,", ",-,-").replace(",", " "),
         CLEAN.replace(",,", ",-,-").replace(",", "   ").replace("absorber_t", "absorber t"),
-        CLEAN.replace("\n1,", "\n#2,0.5,0,0,0\n1,"),
+        CLEAN.replace("\n1,", "\n# cleaned on day 2\n1,"),
         "\n".join(map(",".join, zip(*(n.split(",") for n in CLEAN.splitlines()), strict=True))),
         CLEAN.replace("\n1,", "\n2,").replace("\n0,", "\n1,"),
         CLEAN.replace("\n1,", "\nlower,")

@@ -6,7 +6,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,8 @@ from qiskit_ifloc.circuits.compiler.decoder import Decoder, Field, Reading
 from qiskit_ifloc.execution.results.circuits import Rebuilt
 from qiskit_ifloc.execution.results.experiment import Experiment
 from qiskit_ifloc.execution.results.laboratory.batches import Batches
-from qiskit_ifloc.execution.results.laboratory.measured import Measured
+from qiskit_ifloc.execution.results.laboratory.detectors import Detectors, Source
+from qiskit_ifloc.execution.results.laboratory.measured import Measured, Setup
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.model import Outcome
 from qiskit_ifloc.model.hypotheses import Hypothesis, canonical
@@ -28,6 +29,7 @@ from qiskit_ifloc.storage.envelope import MAX_BYTES
 from qiskit_ifloc.storage.model_codec import (
     Json,
     decode_device,
+    decode_noise,
     decode_strategy,
     decode_value,
     encode_device,
@@ -124,8 +126,11 @@ def decode_result(data: Json) -> Result:
 
 
 def _encode_measured(result: Measured) -> Json:
-    batches = result._batches
+    batches, (heralded, detectors, noise) = result._batches, result._setup
     return {
+        **({} if heralded else {"detected_photons": True}),
+        **({"detector_figures": astuple(detectors)} if detectors else {}),
+        **({"noise_terms": noise._terms} if str(noise) else {}),
         "strategy": encode_strategy(result.strategy),
         "device": encode_device(result.device),
         "batches": [list(pair) for pair in zip(batches.cases, batches.table.tolist(), strict=True)],
@@ -145,10 +150,21 @@ def _decode_measured(data: Json) -> Measured:
     batches = Batches(
         tuple(map(device.resolve, cases)), table, tuple(map(Outcome, data["watched"]))
     )
-    result = Measured.of(strategy, device, batches, tuple(map(str, data["notes"])))
+    figures = (
+        tuple(_decode_source(table.shape[1], *each) for each in sources)
+        for sources in data.get("detector_figures", ())
+    )
+    heralded = not _checks.boolean("detected_photons", data.get("detected_photons", False))
+    setup = Setup(heralded, Detectors(*figures), decode_noise(data.get("noise_terms", [])))
+    result = Measured.of(strategy, device, batches, tuple(map(str, data["notes"])), setup)
     return replace(
         result, versions={str(name): str(each) for name, each in data["versions"].items()}
     )
+
+
+def _decode_source(width: int, columns: list[int], value: float, error: float) -> Source:
+    places = tuple(_checks.integer("A column", each, 0, width - 1) for each in columns)
+    return Source(places, *(_checks.probability("A figure", each) for each in (value, error)))
 
 
 def decode_hypotheses(labels: list[Any], experiment: Experiment) -> tuple[Hypothesis, ...]:

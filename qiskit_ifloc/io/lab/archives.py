@@ -11,7 +11,7 @@ import numpy as np
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc._disk import FilePath, read_bytes
-from qiskit_ifloc.io.lab.grids import MAX_ROWS, Grid, Line, refuse
+from qiskit_ifloc.io.tables.grids import MAX_ROWS, Grid, Line, refuse
 from qiskit_ifloc.storage.envelope import MAX_BYTES
 from qiskit_ifloc.storage.file_types import file_type
 

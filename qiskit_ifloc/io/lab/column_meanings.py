@@ -4,7 +4,7 @@ import re
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from qiskit_ifloc.io.lab.cells import UNITS, folded
+from qiskit_ifloc.io.tables.cells import UNITS, folded
 
 ANGLES = ("phase", "absorber_phase")
 ANGLE_UNITS = ("", "deg", "rad", "mrad", "cycles", "pi")

@@ -1,245 +1,213 @@
-"""The sheet of a laboratory's counts. docs/optics.md lists its columns."""
+"""The batches in a sheet of counts, checked against a strategy and its device."""
 
-import difflib
 import logging
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qiskit_ifloc._disk import FilePath
-from qiskit_ifloc._display import listed, plural
 from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, Batches, column_name
-from qiskit_ifloc.io.lab.cells import folded, is_blank, number_in, same_name
-from qiskit_ifloc.io.lab.grids import MAX_COLUMNS, Line
-from qiskit_ifloc.io.lab.listings import Listing, hypothesis_in
+from qiskit_ifloc.io.lab.cases import hypothesis_in
+from qiskit_ifloc.io.lab.count_cells import CountCells
+from qiskit_ifloc.io.lab.count_columns import CountTable
+from qiskit_ifloc.io.tables.cells import SUMMARIES, is_blank, words_in
+from qiskit_ifloc.io.tables.grids import Line
 from qiskit_ifloc.model import Device, Outcome, Strategy
+from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns
 
-_WANTED = (
-    "a sheet with a row for each batch, and the columns absorber, trials and one for each report, "
-    "such as 'report 0'"
-)
-_ROLES = {
-    "absorber": r"(true )?(absorbers?|hypothesis|pattern)( paths?| positions?)?|truth",
-    "trials": r"trials?|heralds?|heralded( photons| trials)?|shots",
-    "batch": r"batch(es)?( number| no)?",
-    "bright": r"bright( port| counts)?",
-    "absorbed": r"absorbed( counts)?|absorptions",
-    "no click": r"no clicks?",
-    "lost": r"lost",
-    "ignore": r"ignore",
-}
-_REPORT = re.compile(r"(?i)reports?(?:[\s_:]+|(?=\d))(.+)")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[,.'’_\s])\d{3}((?P=mark)\d{3})*")
-
-
-def _role(heading: str) -> str:
-    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", folded(heading))))
-    known = (role for role, form in _ROLES.items() if re.fullmatch(form, words))
-    return "report" if _REPORT.fullmatch(heading) else next(known, "")
+_SINGLE = ("absorber", "trials", "seconds")
+_NOT_COUNTED = ("absorber", "batch", "seconds")
 
 
 class CountSheet:
-    """A sheet of counts, checked against a strategy and its device.
+    """One file of counts.
+
+    Args:
+        case: What the device held, if the user gives that for the whole file.
+        seconds: The integration time of each batch, if the file holds rates without one.
 
     Attributes:
         batches: The counts.
-        remarks: What the reader of the result should know about them.
+        has_samples: Whether the trials are called samples, which may not be heralded.
+        remarks: What the reader of the result should know about the counts.
     """
 
     def __init__(
         self,
-        path: FilePath,
+        table: CountTable,
         strategy: Strategy,
         device: Device,
-        said: Mapping[str, str],
-        sheet: str | None,
+        case: Hypothesis | None,
+        seconds: float | None,
     ) -> None:
-        self._device, self._columns = device, Columns(strategy.reports, device)
-        self._said = {same_name(heading): str(word).strip() for heading, word in said.items()}
-        self._listing = listing = Listing(path, sheet, self._rating, _WANTED)
-        self._header, *rows = listing.lines
-        self.remarks: list[str] = []
-        self._places = self._find_columns(rows)
-        listing.warn_of_comments(lambda cells: sum(map(bool, map(number_in, cells))) > 1)
-        self._counted = {
-            role: n for role, n in self._places.items() if role not in ("absorber", "batch")
-        }
-        self._rows = self._filled(rows)
-        self._marks_thousands = self._has_thousands()
-        self.batches = self._read()
-        self._point_out_odd_batches()
+        self._table, self._device, self._case = table, device, case
+        self._columns = Columns(strategy.reports, device)
+        self._reports = [(n,) for n in range(len(self._columns) - len(Outcome))]
+        self.has_samples, self._places = "samples" in table.roles, self._find_columns()
+        table.check_used(place for places in self._places.values() for place in places)
+        self._counted = [
+            n for role, places in self._places.items() if role not in _NOT_COUNTED for n in places
+        ]
+        rows = self._filled(table.rows)
+        self._cells = CountCells(table, rows, self._counted, self._places["trials"][0], seconds)
+        self._rows: list[Line] = []
+        self._hypothesis = cache(lambda text: hypothesis_in(text, device))
+        cases, counts = zip(*self._without_totals(rows), strict=True)
+        watched = tuple(end for end in OPTIONAL if end.value in self._places)
+        self.batches = Batches(cases, np.array(counts, dtype=np.int64), watched)
+        notes = self._odd_batches()
+        self.remarks = [f"{Path(table.path).name}: {text}." for text in (*table.remarks, *notes)]
         logging.getLogger("qiskit_ifloc").info(
-            f"Read {path} as {len(self._rows)} batches of {len(set(self.batches.cases))} cases."
+            f"Read {table.path} as {len(cases)} batches of {len(set(cases))} cases"
+            f"{', from shares of the trials' if self._cells.has_shares else ''}."
         )
 
-    def _meaning(self, heading: str) -> str:
-        return self._said.get(same_name(heading), heading)
-
-    def _rating(self, cells: list[str]) -> int:
-        roles = {_role(self._meaning(cell)) for cell in cells[:MAX_COLUMNS] if len(cell) < 100}
-        return len(roles - {""}) if len(cells) > 1 else 0
-
-    def _find_columns(self, rows: list[Line]) -> dict[Any, list[int]]:
+    def _find_columns(self) -> dict[Any, list[int]]:
         """Return the places of each role, report and outcome. Only the user may join several."""
-        fail, header, found = self._listing.fail, self._header, dict[Any, list[int]]()
-        for heading in self._said.keys() - set(map(same_name, header.cells)):
-            fail(header, f"there is no column {heading!r}, so name one that the header has")
-        for place, heading in enumerate(header.cells):
-            cells, role = [row.cells[place] for row in rows], _role(self._meaning(heading))
-            if not role:
-                self._unknown(place, rows)
-            elif role != "ignore" and (role in ("absorber", "trials", "report") or any(cells)):
-                key = self._report(heading, cells) if role == "report" else role
-                is_joined = same_name(heading) in self._said and role not in ("absorber", "trials")
-                if key in found and not is_joined:
-                    fail(header, f"{heading!r} repeats another column, so delete one")
+        table, found = self._table, dict[Any, list[int]]()
+        for place, role in enumerate(table.roles):
+            role = "trials" if role == "samples" else role
+            is_filled = any(row.cells[place] for row in table.rows)
+            if role in ("", "detector", "counts"):
+                table.leave_out(place)
+            elif role != "ignore" and (role in ("absorber", "trials", "report") or is_filled):
+                key = self._report(place) if role == "report" else role
+                if key in found and (role in _SINGLE or not table.is_said(place)):
+                    cause = f"{table.title(place)} repeats another column, so delete one"
+                    table.fail(table.header, cause)
                 found.setdefault(key, []).append(place)
         found.pop(None, None)
-        reports = [(n,) for n in range(len(self._columns) - len(Outcome))]
-        needed: list[Any] = ["absorber", "trials", *reports]
+        needed: list[Any] = ["absorber"] * (self._case is None) + ["trials", *self._reports]
         for lacking in (each for each in needed if each not in found):
             name = lacking if isinstance(lacking, str) else self._name(lacking[0])
             remedy = f"add it, or say which it is, as in columns={{'HEADING': {name!r}}}"
-            fail(header, f"the column {name!r} is missing, so {remedy}")
+            remedy += ", or give the case of the whole file" * (name == "absorber")
+            table.fail(table.header, f"the column {name!r} is missing, so {remedy}")
         return found
 
     def _name(self, column: int) -> str:
         return column_name(self._columns.outcomes[column], self._device)
 
-    def _report(self, heading: str, cells: list[str]) -> tuple[int] | None:
-        match = _REPORT.fullmatch(self._meaning(heading))
-        try:
-            case = hypothesis_in(match[1] if match else "", self._device)
-        except ValueError as error:
-            self._listing.fail(self._header, f"in the column {heading!r}, {error}")
-        if case in self._columns.outcomes:
-            return (self._columns[case],)
-        if any(cell.strip("0.,") and not is_blank(cell) for cell in cells):
-            self._listing.fail(
-                self._header,
-                f"the strategy never gives {heading!r}, so check that it is the right one",
-            )
-        return None
-
-    def _unknown(self, place: int, rows: list[Line]) -> None:
-        fail, heading = self._listing.fail, self._header.cells[place]
-        filled = [row for row in rows if row.cells[place]]
-        if same_name(heading) in self._said:
-            words = ", ".join(map(repr, [*_ROLES, "report 0"]))
-            raise ValueError(f"{self._meaning(heading)!r} is no meaning for a column: use {words}.")
-        if filled and not any(self._header.cells[place:]):
-            fail(filled[0], "it has more cells than the header, so quote any number with a comma")
-        known = [role for role in _ROLES if role not in map(_role, self._header.cells)]
-        for meant in difflib.get_close_matches(same_name(heading), known, 1, 0.8):
-            remedy = f"say columns={{{heading!r}: {meant!r}}}, or 'ignore' in its place"
-            fail(self._header, f"the column {heading!r} looks like {meant!r}, so {remedy}")
-        if filled:
-            self._remark(f"the column {heading or place + 1!r} is not used")
-
-    def _remark(self, text: str) -> None:
-        self._listing.warn(text)
-        self.remarks.append(f"{Path(self._listing.path).name}: {text}.")
-
-    def _cells(self, row: Line) -> list[str]:
-        return [row.cells[place] for places in self._counted.values() for place in places]
-
-    def _lines(self, rows: list[Line]) -> str:
-        numbers = listed([row.number for row in rows], 12)
-        return f"{plural(self._listing.grid.noun, len(rows))} {numbers}"
+    def _report(self, place: int) -> tuple[int] | None:
+        table, errors = self._table, []
+        for text in table.reported(place):
+            try:
+                case = hypothesis_in(text, self._device)
+            except ValueError as error:
+                errors.append(error)
+                continue
+            if not errors:
+                table.whole_names.add(place)
+            if case in self._columns.outcomes:
+                return (self._columns[case],)
+            cells = (row.cells[place] for row in table.rows)
+            if any(cell.strip("0.,%") and not is_blank(cell) for cell in cells):
+                cause = f"the strategy never gives {table.title(place)}"
+                table.fail(table.header, f"{cause}, so check that it is the right one")
+            return None
+        return table.fail(table.header, f"in the column {table.title(place)}, {errors[-1]}")
 
     def _filled(self, rows: list[Line]) -> list[Line]:
-        """Skip what was left of the empty sheet, and a header that came with a second file."""
-        rows = [row for row in rows if row.cells != self._header.cells]
-        blank = [row for row in rows if all(map(is_blank, self._cells(row)))]
-        if len(blank) == len(rows):
-            self._listing.fail(self._header, "no counts follow, so fill in a row for each batch")
-        if blank:
-            self._remark(f"there are no counts in {self._lines(blank)}")
-        skipped = {row.number for row in blank}
-        return [row for row in rows if row.number not in skipped]
+        """Skip what was left of the empty sheet."""
+        is_empty = [all(is_blank(row.cells[place]) for place in self._counted) for row in rows]
+        if all(is_empty):
+            cause = "no counts follow, so fill in a row for each batch"
+            self._table.fail(self._table.header, cause)
+        if blank := [row for row, flag in zip(rows, is_empty, strict=True) if flag]:
+            self._table.warn(f"there are no counts in {self._table.named(blank)}")
+        return [row for row, flag in zip(rows, is_empty, strict=True) if not flag]
 
-    def _has_thousands(self) -> bool:
-        """Whether 12.000 is twelve thousand. Three decimals would stand on every count."""
-        cells = [cell for row in self._rows for cell in self._cells(row)]
-        if all(re.fullmatch(r"\d+[.,]000", cell) for cell in cells if not is_blank(cell)):
-            if all(map(_GROUPED.fullmatch, cells)):
-                self._listing.fail(
-                    self._rows[0], f"{cells[0]!r} is ambiguous, so write plain digits"
-                )
-            return False
-        dotted = [cell for cell in cells if (m := _GROUPED.fullmatch(cell)) and m["mark"] == "."]
-        if dotted and all(map(str.isdigit, (cell.replace(".", "") for cell in cells))):
-            self._remark(f"a point is taken to mark thousands, as in {dotted[0]!r}")
-        return not any(re.fullmatch(r"(0|\d{4,})[.,]\d{3}", cell) for cell in cells)
+    def _text(self, row: Line, role: str) -> str:
+        return "".join(row.cells[place] for place in self._places.get(role, ()))
 
     def _count(self, row: Line, key: Any) -> int:
-        return sum(self._whole(row, place) for place in self._places.get(key, ()))
+        return sum(self._cells.count(row, place) for place in self._places.get(key, ()))
 
-    def _whole(self, row: Line, place: int) -> int:
-        cell = row.cells[place]
-        is_grouped = self._marks_thousands and _GROUPED.fullmatch(cell)
-        number = number_in(re.sub(r"\D", "", cell) if is_grouped else cell)
-        is_plain = number and not (number.unit or number.is_uncertain or number.value.imag)
-        value = number.value.real if number and is_plain else math.nan
-        if not 0 <= value < 2**53 or not value.is_integer():
-            fault = "is negative" if value < 0 else "is no whole number" if cell else "is empty"
-            self._listing.fail(
-                row,
-                f"{cell!r} under {self._header.cells[place]!r} {fault}, so give the raw count, "
-                "with no background subtracted, and 0 for none",
-            )
-        return int(value)
-
-    def _tallied(self, row: Line) -> list[int]:
-        reports = [self._count(row, (n,)) for n in range(len(self._columns) - len(Outcome))]
-        clicks = [*reports, *(self._count(row, end.value) for end in OPTIONAL)]
-        trials = self._count(row, "trials")
-        if sum(clicks) > trials or not trials:
-            self._listing.fail(
+    def _tallied(self, row: Line) -> tuple[int, ...]:
+        clicks = [self._count(row, key) for key in (*self._reports, *(e.value for e in OPTIONAL))]
+        trials, slack = self._count(row, "trials"), 0.0
+        if self._cells.is_rounded:
+            slack = sum(self._cells.rounding(row, place) for place in self._counted)
+        if 0 < sum(clicks) - trials <= slack:  # rounded shares can add up to a little over 1
+            clicks[clicks.index(max(clicks))] -= sum(clicks) - trials
+        if sum(clicks) > trials or not trials or min(clicks) < 0:
+            self._table.fail(
                 row,
                 f"it counts {sum(clicks):,} clicks in {trials:,} trials, so give the number of "
                 "heralded photons as trials",
             )
         for name in self._places.keys() & {"lost", "no click"}:
-            if self._count(row, name) != trials - sum(clicks):
-                self._listing.fail(
-                    row, f"its {name!r} is not the trials less the clicks, so check the row"
-                )
-        return [*clicks, trials - sum(clicks), 0]
+            if abs(self._count(row, name) - trials + sum(clicks)) > slack:
+                cause = f"its {name!r} is not the trials less the clicks, so check the row"
+                self._table.fail(row, cause)
+        return *clicks, trials - sum(clicks), 0
 
-    def _read(self) -> Batches:
-        read, seen = cache(lambda text: hypothesis_in(text, self._device)), dict[Any, Line]()
-        cases = []
-        for row in self._rows:
-            try:
-                cases.append(read(row.cells[self._places["absorber"][0]]))
-            except ValueError as error:
-                self._listing.fail(row, str(error).rstrip("."))
-            label = "".join(row.cells[place] for place in self._places.get("batch", ()))
-            first = seen.setdefault((cases[-1], label, *self._cells(row)), row)
+    def _case_in(self, row: Line) -> Hypothesis:
+        if "absorber" not in self._places and self._case is not None:
+            return self._case
+        try:
+            case = self._hypothesis(self._text(row, "absorber"))
+        except ValueError as error:
+            self._table.fail(row, str(error).rstrip("."))
+        if self._case not in (None, case):
+            self._table.fail(row, "its absorber is not the case given for the file, so correct one")
+        return case
+
+    def _without_totals(self, rows: list[Line]) -> Iterator[tuple[Hypothesis, tuple[int, ...]]]:
+        """Yield the batches. A total of earlier ones would count their photons twice."""
+        table, seen, totals = self._table, dict[Any, Line](), []
+        sums: dict[Any, tuple[int, tuple[int, ...]]] = {}
+        sizes: dict[tuple[int, ...], int] = {}
+        for row in rows:
+            counts, label = self._tallied(row), self._text(row, "batch")
+            texts = (cell for n, cell in enumerate(row.cells) if n not in self._counted)
+            is_marked = any(set() < words_in(cell) <= SUMMARIES | {"grand"} for cell in texts)
+            if is_marked and counts in sizes:
+                totals.append(row)
+                sums.pop("run", None)
+                continue
+            case = self._case_in(row)
+            is_named = words_in(self._text(row, "absorber")) & SUMMARIES
+            is_sum = sizes.get(counts, 0) > 1 and self._is_telling(counts)
+            if is_sum or (is_marked and not is_named):
+                table.fail(row, "it seems to sum up other rows, so delete it")
+            first = seen.setdefault((case, label, counts), row)
             if label and first is not row:
-                self._listing.fail(row, f"it repeats {self._lines([first])}, so delete one")
-        table = np.array(list(map(self._tallied, self._rows)), dtype=np.int64)
-        return Batches(tuple(cases), table, tuple(e for e in OPTIONAL if e.value in self._places))
+                table.fail(row, f"it repeats {table.named([first])}, so delete one")
+            for key in ("all", "run", ("case", case), ("batch", label)):
+                size, total = sums.get(key, (0, (0,) * len(counts)))
+                sums[key] = size + 1, tuple(map(sum, zip(total, counts, strict=True)))
+                sizes[sums[key][1]] = size + 1
+            self._rows.append(row)
+            yield case, counts
+        if totals:
+            table.warn(f"the totals in {table.named(totals)} are left out")
 
-    def _point_out_odd_batches(self) -> None:
-        short, copied = (
-            [self._rows[n] for n in found]
-            for found in (self.batches.short(self._columns[Outcome.LOST]), self.batches.copied())
-        )
-        if short:
-            self._remark(
+    @staticmethod
+    def _is_telling(counts: tuple[int, ...]) -> bool:
+        """Whether the counts are too many to equal a sum by chance."""
+        return math.prod(1 + count for count in sorted(counts)[:-1]) > 1e4
+
+    def _odd_batches(self) -> list[str]:
+        """Warn of batches that fall short or are coarsely rounded, and note any that repeat."""
+        table, batches, rows = self._table, self.batches, self._rows
+        if short := [rows[n] for n in batches.short(self._columns[Outcome.LOST])]:
+            table.warn(
                 "far fewer photons than in the other batches were counted in "
-                f"{self._lines(short)}. They are kept: delete them if the apparatus failed"
+                f"{table.named(short)}. They are kept: delete them if the apparatus failed"
             )
-        if copied:  # no warning, since an exercise may well repeat ideal counts
-            self.remarks.append(
-                f"{Path(self._listing.path).name}: the counts in {self._lines(copied)} repeat "
-                "earlier ones exactly. They are kept: delete them if they were pasted twice."
-            )
+        for place in self._counted if self._cells.is_rounded else ():
+            finest = min(self._cells.rounding(row, place) for row in rows)
+            if finest > 1 + max(self._cells.count(row, place) for row in rows) ** 0.5 / 2:
+                table.warn(
+                    f"{table.title(place)} has so few digits that its rounding adds an error"
+                )
+        # This is no warning, since an exercise may well repeat ideal counts.
+        copied = [rows[n] for n in batches.copied()]
+        remedy = "They are kept: delete them if they were pasted twice"
+        note = f"the counts in {table.named(copied)} repeat earlier ones exactly. {remedy}"
+        return [note] if copied else []

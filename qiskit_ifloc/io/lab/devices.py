@@ -7,10 +7,10 @@ from typing import NoReturn
 import numpy as np
 
 from qiskit_ifloc.io.lab import column_meanings
-from qiskit_ifloc.io.lab.cells import Number, is_blank, number_in
-from qiskit_ifloc.io.lab.grids import Line
+from qiskit_ifloc.io.lab.device_columns import MEANINGS, DeviceTable
 from qiskit_ifloc.io.lab.rows import Rows
-from qiskit_ifloc.io.lab.tables import MEANINGS, Table
+from qiskit_ifloc.io.tables.cells import Number, is_blank, number_in
+from qiskit_ifloc.io.tables.grids import Line
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.hypotheses import rounded_priors
 
@@ -18,7 +18,7 @@ _RADIANS = {"": 1, "rad": 1, "mrad": 1e-3, "deg": math.pi / 180, "pi": math.pi, 
 _ABSORBER = "absorber_transmission"
 
 
-def device_in(table: Table, rows: Rows, absorbers: int) -> Device:
+def device_in(table: DeviceTable, rows: Rows, absorbers: int) -> Device:
     """Build the device, warn of all that was left out or assumed, and log how it was read."""
     if "prior" in table.columns and absorbers != 1:
         table.fail(table.header, "a prior for each path describes one absorber, so drop the column")
@@ -47,7 +47,7 @@ def device_in(table: Table, rows: Rows, absorbers: int) -> Device:
 class _Values:
     """Reads cells as intensities, amplitudes and radians."""
 
-    def __init__(self, table: Table, rows: Rows) -> None:
+    def __init__(self, table: DeviceTable, rows: Rows) -> None:
         self._table, self._rows = table, rows
         for name, column in table.columns.items():
             if name != "path":
@@ -201,12 +201,15 @@ class _Values:
             )
 
 
-def _report(table: Table, rows: Rows) -> None:
+def _report(table: DeviceTable, rows: Rows) -> None:
     noun = table.grid.noun
     if table.grid.is_guessed and not "".join(rows.names).isascii():
         table.warn("it is not UTF-8, so the path names were read as Windows-1252")
-    for _, heading, _ in table.unused:
-        if column_meanings.is_uncertainty(heading):
+    for column in table.unused:
+        heading = column.heading
+        if not table.holds_numbers(column):
+            logging.getLogger("qiskit_ifloc").info(f"The text under {heading!r} is not used.")
+        elif column_meanings.is_uncertainty(heading):
             table.warn(f"the uncertainties in {heading!r} are not used")
         else:
             assumed = f", and the device has {table.assumed}" if table.assumed else ""
@@ -233,7 +236,7 @@ def _report(table: Table, rows: Rows) -> None:
     logging.getLogger("qiskit_ifloc").info(_understanding(table, rows))
 
 
-def _understanding(table: Table, rows: Rows) -> str:
+def _understanding(table: DeviceTable, rows: Rows) -> str:
     names = ", ".join(
         rows.names if len(rows.names) <= 6 else [*rows.names[:3], "...", rows.names[-1]]
     )
@@ -244,10 +247,7 @@ def _understanding(table: Table, rows: Rows) -> str:
         repr(heading) if heading == meaning.word else f"{heading!r} as {meaning.word!r}"
         for _, heading, meaning in sorted(table.columns.values())
     ]
-    skipped = ", ".join(str(line.number) for line in table.skipped[:8])
     return (
         f"Read {table.path} as {len(rows.names)} paths ({names}) and {rail}, from "
-        f"{', '.join(used)}."
-        + (f" Assumed {table.assumed}." if table.assumed else "")
-        + (f" Skipped as comments: {table.grid.noun} {skipped}." if skipped else "")
+        f"{', '.join(used)}." + (f" Assumed {table.assumed}." if table.assumed else "")
     )

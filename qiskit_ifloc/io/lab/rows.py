@@ -5,17 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from qiskit_ifloc.io.lab.cells import number_in, same_name
-from qiskit_ifloc.io.lab.grids import Line
-from qiskit_ifloc.io.lab.tables import Table
+from qiskit_ifloc.io.lab.device_columns import DeviceTable
+from qiskit_ifloc.io.tables.cells import SUMMARIES, number_in, same_name, words_in
+from qiskit_ifloc.io.tables.grids import Line
 
 _ROLES = ("path", "reference", "ignore")
 _BEAM = {"reference", "rail", "arm", "beam", "path", "channel", "mode", "port", "line", "waveguide"}
 _RAIL_LIKE = {"reference", "ref", "rail", "lo", "oscillator", "referenz", "référence", "referencia"}
-_SUMMARIES = {
-    *("total", "sum", "mean", "average", "avg", "ave", "median", "overall", "all", "empty"),
-    *("std", "stdev", "stddev", "sd", "sigma", "error", "min", "max", "minimum", "maximum"),
-}
+_SUMMARIES = {*SUMMARIES, "empty"}
 _SUSPECTS = {
     *("monitor", "tap", "input", "laser", "source", "control", "calibration", "bypass", "spare"),
     *("unused", "background", "dark", "blank", "baseline", "noise", "test", "old", "broken"),
@@ -30,7 +27,7 @@ class Rows:
         names: That of each path; a number is shown the same way however it was written.
     """
 
-    def __init__(self, table: Table, said: Mapping[str, str]) -> None:
+    def __init__(self, table: DeviceTable, said: Mapping[str, str]) -> None:
         self._table, self._said = table, {same_name(k): same_name(v) for k, v in said.items()}
         self._check_said()
         roles = [self._role(row) for row in table.rows]
@@ -76,7 +73,7 @@ class Rows:
         )
 
     def _role(self, row: Line) -> str:
-        name, words = self._name(row), _words(self._table.cell(row, "path"))
+        name, words = self._name(row), words_in(self._table.cell(row, "path"))
         if same_name(name) in self._said:
             return self._said[same_name(name)]
         if "path" in self._table.columns and not self._table.cell(row, "path"):
@@ -90,7 +87,7 @@ class Rows:
         return "path"
 
     def _is_common(self, words: set[str]) -> bool:
-        return all(words <= _words(self._name(row)) for row in self._table.rows[:2])
+        return all(words <= words_in(self._name(row)) for row in self._table.rows[:2])
 
     def _ordered(self, paths: list[Line]) -> tuple[list[Line], list[str]]:
         if "path" not in self._table.columns:
@@ -130,15 +127,15 @@ class Rows:
         for place, name in enumerate(names):
             is_rare = usual and shapes[place] != usual and count >= max(2, 0.6 * len(names))
             if is_rare or (
-                _words(name) & _SUSPECTS and not self._is_common(_words(name) & _SUSPECTS)
+                words_in(name) & _SUSPECTS and not self._is_common(words_in(name) & _SUSPECTS)
             ):
                 yield place, "its name is unlike the others"
         for place, row in enumerate(paths):
-            if self.rail is None and _words(" ".join(row.cells)) & _RAIL_LIKE - _words(
+            if self.rail is None and words_in(" ".join(row.cells)) & _RAIL_LIKE - words_in(
                 names[place]
             ):
                 yield place, "another of its cells speaks of a reference"
-        taken = sorted(row.number for row in (*self._table.rows, *self._table.skipped))
+        taken = sorted(row.number for row in (*self._table.rows, *self._table.comments))
         *gaps, last = (b - a for a, b in pairwise(n for n in taken if n <= paths[-1].number))
         if gaps and last > max(gaps):
             yield len(paths) - 1, "it stands apart from the others"
@@ -151,10 +148,6 @@ class Rows:
             number.value.real if (number := number_in(cell)) else 0.0 for cell in cells
         )
         return abs(sum(values) / len(values) - last) <= 0.11 * (max(values) - min(values)) > 0
-
-
-def _words(name: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", name.casefold()))
 
 
 def _shape(name: str) -> str:

@@ -68,7 +68,7 @@ def test_columns_find_the_measured_paths_by_name(write):
         ("a,b\n1,0\n0,2", "line 3: the column 'b' holds '2'"),
         ("a,b,c\n1,,0\n0,1,1", "line 2: the column 'b' holds ''"),
         ("1,2,0,1\n1,0,0,1", "line 1: the column 2 holds '2'"),
-        ("a,b\n1,0\n0,1,1", "line 2: the column 3 holds ''"),
+        ("a,b\n1,0\n0,1,1", "line 3: it has more cells than the header"),
         ("a,b\n1,0\n0,1\n1,0", "line 4: it repeats line 2"),
         ("a,b,prior\n1,0,0.5\n0,1,0.2", "add up to 1"),
         ("a,b,prior,decoy\n1,0,1,0\n0,1,0.2,1", "line 3: a decoy or an empty row has no prior"),

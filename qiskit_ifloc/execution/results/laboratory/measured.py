@@ -3,29 +3,40 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_ifloc._display import listed, plural
+from qiskit_ifloc._display import Table, listed, number, plural
 from qiskit_ifloc.circuits.compiler.decoder import Decoder
 from qiskit_ifloc.execution.results.by_use import ByUse
 from qiskit_ifloc.execution.results.experiment import Experiment, library_versions
 from qiskit_ifloc.execution.results.laboratory.batches import OPTIONAL, Batches, column_name
+from qiskit_ifloc.execution.results.laboratory.detectors import Detectors
 from qiskit_ifloc.execution.results.laboratory.drift import with_scatter
+from qiskit_ifloc.execution.results.laboratory.visibility import fitted
 from qiskit_ifloc.execution.results.rates import Rate, Verdict
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.results.statistics import Strata
-from qiskit_ifloc.model import Device, Evaluation, Outcome, Strategy
+from qiskit_ifloc.model import Device, Evaluation, Outcome, Strategy, evaluate
 from qiskit_ifloc.model.hypotheses import Hypothesis
+from qiskit_ifloc.model.noise import Noise
 from qiskit_ifloc.model.outcomes import RATES, RATIOS, SHARES, Columns, Ratio
 
 NO_CLICK = "no click"
 
 _FEW = 5
 """With fewer batches than this, their scatter says little."""
+
+
+class Setup(NamedTuple):
+    """What the user says of the laboratory."""
+
+    heralded: bool = True
+    detectors: Detectors = Detectors()
+    noise: Noise = Noise()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,10 +49,11 @@ class Measured(Result):
     _batches: Batches = field(kw_only=True)
     _remarks: tuple[str, ...] = ()
     """The notes that come from reading the sheet. The others follow from the counts."""
+    _setup: Setup = field(default_factory=Setup)
 
     @staticmethod
     def of(
-        strategy: Strategy, device: Device, batches: Batches, remarks: tuple[str, ...]
+        strategy: Strategy, device: Device, batches: Batches, remarks: tuple[str, ...], setup: Setup
     ) -> "Measured":
         totals = {case: rows.sum(axis=0) for case, rows in batches.by_case().items()}
         cases = tuple(case for case in device._cases() if case in totals)
@@ -50,24 +62,30 @@ class Measured(Result):
         rows = (zip(names, totals[case].tolist(), strict=True) for case in cases)
         counts = tuple({name: count for name, count in row if count} for row in rows)
         experiment = Experiment(
-            strategy, device, "the optical table", "optical", "", Decoder(()), False
+            strategy, device, "the optical table", "optical", str(setup.noise), Decoder(()), False
         )
         bare = Measured(
             experiment, cases, counts, (), library_versions(), _batches=batches, _remarks=remarks
         )
+        noisy = evaluate(strategy, device, setup.noise).table if str(setup.noise) else None
+        bare = replace(bare, _setup=setup, _noisy=noisy)
         return replace(bare, notes=(*remarks, *bare._reasons(), bare._how_wide()))
 
     def __add__(self, other: Result) -> "Measured":
         if not isinstance(other, Result):
             return NotImplemented
         own, theirs = self._batches, getattr(other, "_batches", None)
-        if theirs is None or (self._experiment, own.watched) != (other._experiment, theirs.watched):
+        if theirs is None or (self._experiment, own.watched, self._setup) != (
+            other._experiment,
+            theirs.watched,
+            getattr(other, "_setup", None),
+        ):
             raise ValueError("Only counts of the same strategy, device and detectors can be added.")
         if own == theirs:
             raise ValueError("These results hold the same counts: add those of another sheet.")
         both = Batches(own.cases + theirs.cases, np.vstack([own.table, theirs.table]), own.watched)
         remarks = dict.fromkeys(self._remarks + getattr(other, "_remarks", ()))
-        return Measured.of(self.strategy, self.device, both, tuple(remarks))
+        return Measured.of(self.strategy, self.device, both, tuple(remarks), self._setup)
 
     def by_use(self) -> ByUse:
         raise ValueError("A sheet of counts does not tell the uses apart: only a run does.")
@@ -142,6 +160,10 @@ class Measured(Result):
         return (*RATES[:-2], NO_CLICK, *RATES[-2:], *self._decoys)
 
     def _exact_rate(self, exact: Evaluation, name: str) -> float:
+        if not self._setup.heralded:
+            table = exact.table * (np.arange(len(self.outcomes)) != self._columns[Outcome.LOST])
+            kept = table / table.sum(axis=1, keepdims=True).clip(1e-300)
+            exact = Evaluation(self.strategy, self.device, kept)
         if name != NO_CLICK and (name not in RATIOS or not self._lacking[0]):
             return super()._exact_rate(exact, name)
         cases = [case for case in self.hypotheses if case in self._priors]
@@ -156,15 +178,80 @@ class Measured(Result):
 
     @cached_property
     def verdict(self) -> Verdict | None:
-        """The test against the classical limit; None unless every case was counted."""
-        return None if any(self._lacking) else super().verdict
+        """The test against the classical limit, on the raw counts.
+
+        It is None unless every case was counted, and the photons were heralded.
+        """
+        return None if any(self._lacking) or not self.heralded else super().verdict
+
+    @property
+    def heralded(self) -> bool:
+        """False if the samples were detected photons. Every rate is then per detected photon."""
+        return self._setup.heralded
+
+    @cached_property
+    def corrected(self) -> dict[str, Rate]:
+        """Each rate as perfect detectors would have given it; empty if none were described."""
+        detectors, lost = self._setup.detectors, self._columns[Outcome.LOST]
+        return {
+            name: detectors.rate(
+                self._rates[name], self.table, lost, partial(Result._sample, self, name)
+            )
+            for name in (self._samples if detectors else ())
+            if not math.isnan(self._rates[name].value)
+        }
+
+    def fit_visibility(self) -> Rate:
+        """Return the visibility that explains the false reports, for ``noise.mode_mismatch``.
+
+        The corrected counts are used if there are any, and any other noise is kept as it was given.
+
+        Raises:
+            ValueError: If the empty device was not counted, or no visibility explains it.
+        """
+        if "false_report" in self._hidden or not self.heralded:
+            raise ValueError(
+                "The visibility needs heralded batches of the empty device and of every decoy: add "
+                "those."
+            )
+        background = self.corrected.get("false_report", self.false_report)
+        return fitted(self.strategy, self.device, self._setup.noise, background)
+
+    def _disagreements(self) -> list[str]:
+        if not self.corrected:
+            return super()._disagreements()
+        found = []
+        for name, rate in self.corrected.items():
+            exact = rate.expected if rate.noisy is None else rate.noisy
+            reach = rate.high - rate.value if exact > rate.value else rate.value - rate.low
+            # Twice the reach of a 95% interval is about the confidence that raw rates are held to.
+            found += [name] * (abs(exact - rate.value) > 2 * reach + 1e-9)
+        return found
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            (
+                name.replace("_", " "),
+                number(self._rates[name].value),
+                number(rate.value),
+                f"{number(rate.low)} to {number(rate.high)}",
+            )
+            for name, rate in self.corrected.items()
+        ]
+        header = "rate", "raw", "corrected", "95% interval"
+        note = "The analytic rates are compared with these. The verdict rests on the raw counts."
+        return [
+            self._table(),
+            *[Table("With perfect detectors", header, rows, [note])] * bool(rows),
+        ]
 
     @property
     def _origin(self) -> str:
         count = len(self._batches.cases)
+        kind = "heralded" if self.heralded else "detected"
         return (
-            f"{count:,} {plural('batch', count)} with {self.table.sum():,} heralded photons. "
-            "Every rate is per heralded photon."
+            f"{count:,} {plural('batch', count)} with {self.table.sum():,} {kind} photons. "
+            f"Every rate is per {kind} photon."
         )
 
     def _reasons(self) -> list[str]:
@@ -177,6 +264,8 @@ class Measured(Result):
             "other hypotheses alone, and there is no verdict.": hypotheses,
             f"No batch is for the case {negatives}. So the false reports are not known, and there "
             "is no verdict.": negatives,
+            "The photons were not heralded. A classical particle can look good among the detected "
+            "ones, so there is no verdict.": not self.heralded,
             "Absorptions were not counted. So absorbed, lost and the efficiencies are left out.": (
                 Outcome.ABSORBED.value in self._unwatched
             ),

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 _DECIMAL = r"(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)"
@@ -13,7 +14,18 @@ _NUMBER = re.compile(
 )
 _RATIO = re.compile(rf"([+-]?)({_DECIMAL})?\s*\*?\s*(π)?\s*(?:/\s*({_DECIMAL}))?\s*(rad)?")
 _COMPLEX = re.compile(rf"\(?((?:[+-]?{_SIZE}[+-]|[+-]?){_SIZE})[ij]\)?")
+_GROUPED = re.compile(
+    r"(?P<whole>[1-9]\d{0,2}(?P<mark>[,.'’_\s])(?:\d{2,3}(?P=mark))*\d{3})"
+    r"(?:(?P<point>[.,])(?P<rest>\d*))?"
+)
 _BLANKS = ("", "-", "–", "—", "n/a", "na")
+
+SUMMARIES = {
+    *("total", "totals", "subtotal", "sum", "mean", "average", "avg", "ave", "median", "overall"),
+    *("all", "std", "stdev", "stddev", "sd", "sigma", "error", "min", "max", "minimum", "maximum"),
+    *("summe", "gesamt", "somme", "suma", "totale", "σ"),
+}
+"""The words that mark a row as computed from the others."""
 
 UNITS = {
     **dict.fromkeys(("%", "percent", "pct"), "%"),
@@ -34,6 +46,31 @@ class Number(NamedTuple):
     is_uncertain: bool = False
 
 
+class Stored(str):
+    """A cell that a workbook stores as a number. Its text serves only messages and names."""
+
+    number: Number
+    is_merged = False
+    """Whether it only repeats the cell above, with which it is merged."""
+
+
+class Unusable(str):
+    """A cell with no value to give.
+
+    Attributes:
+        remedy: What to do about it.
+    """
+
+    remedy = "correct the formula that gives this error"
+
+
+class Uncomputed(Unusable):
+    """A formula whose value was never stored."""
+
+    remedy = "open the workbook in a spreadsheet program and save it, which stores its values"
+
+
+@lru_cache(maxsize=4096)
 def folded(text: str) -> str:
     """Return text in lower case, with one spelling for each symbol."""
     marks = re.sub("[º˚∘ᵒ]", "°", text).replace("−", "-").replace("–", "-")
@@ -48,6 +85,11 @@ def is_blank(cell: str) -> bool:
 
 def number_in(cell: str) -> Number | None:
     """Read forms such as 0,95 and 95%, 0.95 ± 0.01 and 0.95(1), 3pi/4, and 0.3+0.1j."""
+    return cell.number if isinstance(cell, Stored) else _parsed(cell)
+
+
+@lru_cache(maxsize=4096)
+def _parsed(cell: str) -> Number | None:
     text = folded(cell)
     if re.fullmatch(r"\([^±ij]*\)\D*", text):  # an accountant's minus, or a doubtful value
         return None
@@ -67,6 +109,19 @@ def number_in(cell: str) -> Number | None:
 
 def _real(text: str) -> float:
     return float(text.replace(",", ".").replace("d", "e"))
+
+
+def ungrouped(cell: str) -> str | None:
+    """Return a number such as 1,234,567.00, 1.234,5, 1'234 or 12,34,567 without its grouping."""
+    match = None if isinstance(cell, Stored) else _GROUPED.fullmatch(cell)
+    if match is None or match["mark"] == match["point"]:
+        return None
+    return re.sub(r"\D", "", match["whole"]) + (f".{match['rest']}" if match["point"] else "")
+
+
+def words_in(text: str) -> set[str]:
+    """Return the words of a cell, in lower case."""
+    return set(re.findall(r"[^\W\d_]+", text.casefold()))
 
 
 def same_name(name: str) -> str:

@@ -5,17 +5,17 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections.abc import Iterator
-from itertools import islice, zip_longest
-from typing import Any, NamedTuple, NoReturn
+from itertools import zip_longest
+from typing import NamedTuple, NoReturn
 
 from qiskit_ifloc._disk import FilePath, read_bytes
+from qiskit_ifloc.io.tables.cells import Unusable
+from qiskit_ifloc.io.tables.workbooks import Hidden, read_workbook
 from qiskit_ifloc.storage.file_types import file_type
 
 MAX_BYTES = 16 * 2**20
-MAX_ROWS, MAX_COLUMNS = 100_000, 2000
+MAX_ROWS, MAX_COLUMNS = 100_000, 20_000
 
 _DEVICE = (
     "a sheet with a row for each path (CSV or .xlsx), or a matrix for each hypothesis (.npz or "
@@ -48,6 +48,8 @@ class Grid(NamedTuple):
         sheet: The name of the worksheet.
         is_guessed: Whether the code page was a guess.
         is_spaced: Whether only spaces part the cells, so that an empty one cannot be seen.
+        delimiter: Else what parts them, in a text.
+        hidden: What a workbook does not show.
     """
 
     lines: Iterator[Line]
@@ -55,6 +57,8 @@ class Grid(NamedTuple):
     sheet: str = ""
     is_guessed: bool = False
     is_spaced: bool = False
+    delimiter: str = ""
+    hidden: Hidden = Hidden()
 
 
 def read_grids(path: FilePath, wanted: str = _DEVICE) -> list[Grid]:
@@ -68,7 +72,7 @@ def read_grids(path: FilePath, wanted: str = _DEVICE) -> list[Grid]:
     text = text.rstrip("\x1a\0")
     if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:4096])) > 8:
         refuse(path, "a binary file", wanted)
-    split = [Grid(_delimited(text, each), is_guessed=guessed) for each in ",;\t|"]
+    split = [Grid(_delimited(text, each), is_guessed=guessed, delimiter=each) for each in ",;\t|"]
     patterns = (re.compile(r"\S+(?: \S+)*"), _SPACED)
     return split + [Grid(_spaced(text, each), "line", "", guessed, True) for each in patterns]
 
@@ -80,8 +84,7 @@ def refuse(path: FilePath, kind: str, wanted: str = _DEVICE) -> NoReturn:
 
 def transposed(lines: list[Line]) -> Iterator[Line]:
     """Turn columns into lines."""
-    rows = (line.cells for line in lines if not line.cells[0].startswith("#"))
-    columns = enumerate(zip_longest(*rows, fillvalue=""), 1)
+    columns = enumerate(zip_longest(*(line.cells for line in lines), fillvalue=""), 1)
     return (Line(number, list(cells)) for number, cells in columns if any(cells))
 
 
@@ -102,8 +105,8 @@ def _delimited(text: str, delimiter: str) -> Iterator[Line]:
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            if any(cells := list(map(_trimmed, row[:MAX_COLUMNS]))):
-                yield Line(start, cells)
+            if _is_content(line := Line(start, list(map(_trimmed, row)))):
+                yield line
             start = reader.line_num + 1
     except csv.Error:
         yield Line(start, ["an unclosed quote"])
@@ -117,43 +120,37 @@ def _spaced(text: str, cell: re.Pattern[str]) -> Iterator[Line]:
             if line.lstrip()[:1] in ("#", "%")
             else ("", line)
         )
-        cells = rest.split(",") if mark and "," in rest else cell.findall(rest[:100_000])
+        cells = rest.split(",") if mark and "," in rest else cell.findall(rest)
         if cells := [_trimmed(each.strip('"')) for each in cells]:
-            yield Line(number, [mark.strip() + cells[0], *cells[1:MAX_COLUMNS]])
+            first = _trimmed(mark.strip() + cells[0])
+            yield from filter(_is_content, [Line(number, [first, *cells[1:]])])
 
 
 def _worksheets(path: FilePath, content: bytes, wanted: str) -> list[Grid]:
-    import openpyxl
-
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
-            if sum(member.file_size for member in archive.infolist()) > 4 * MAX_BYTES:
-                raise MemoryError
-            warnings.simplefilter("ignore")  # of styles and charts that it does not know
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return [Grid(iter(_rows(sheet)), "row", sheet.title) for sheet in book.worksheets]
+        sheets = read_workbook(content, 8 * MAX_BYTES)
     except Exception:  # a damaged workbook fails in many ways
         refuse(
             path, "a workbook that is damaged, huge or not Excel's, or another zip archive", wanted
         )
+    grids = []
+    for name, rows, hidden in sheets:
+        lines = (Line(number, list(map(_trimmed, row))) for number, row in rows)
+        grids.append(Grid(filter(_is_content, lines), "row", name, hidden=hidden))
+    return grids
 
 
-def _rows(sheet: Any) -> list[Line]:
-    sheet.reset_dimensions()  # some programs state them wrongly
-    rows = enumerate(islice(sheet.iter_rows(), MAX_ROWS + 1), 1)
-    lines = (Line(number, list(map(_shown, row[:MAX_COLUMNS]))) for number, row in rows)
-    return [line for line in lines if any(line.cells)]
-
-
-def _shown(cell: Any) -> str:
-    """A cell that shows 95% holds 0.95."""
-    if type(cell.value) in (int, float) and re.search(r'(?<![\\"])%(?!")', cell.number_format):
-        return f"{100 * cell.value:.15g}%"
-    return "" if cell.value is None else _trimmed(str(cell.value))
+def _is_content(line: Line) -> bool:
+    """Rules and fences only decorate a table."""
+    return not re.fullmatch(r"[-–—=_:()\[\]\s]*|```\w*", "".join(line.cells))
 
 
 def _trimmed(cell: str) -> str:
     """Drop invisible characters, and the marks with which a spreadsheet keeps a number as text."""
+    if type(cell) is not str or cell.isdigit():
+        return cell
+    if re.fullmatch(r"#(N/A|N/V|NV|[A-Z/0]+[!?])|Err:\d+|#{3,}", cell.strip()):
+        return Unusable(cell.strip())
     visible = "".join(char for char in cell if unicodedata.category(char) != "Cf").strip()
     marked = re.fullmatch(r"""="(.*)"|'([-+.,0-9].*)""", visible)
     return unicodedata.normalize("NFC", marked[1] or marked[2] or "" if marked else visible)

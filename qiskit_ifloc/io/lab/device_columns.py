@@ -1,18 +1,20 @@
-"""The table of a sheet, and what each of its columns is."""
+"""What each column of a device's sheet is."""
 
 import re
-import warnings
 from collections.abc import Mapping
-from functools import cache
-from typing import NamedTuple, NoReturn
+from functools import cache, partial
+from typing import NamedTuple
 
 from qiskit_ifloc._disk import FilePath
 from qiskit_ifloc._display import listed
 from qiskit_ifloc.io.lab import column_meanings
-from qiskit_ifloc.io.lab.cells import is_blank, number_in, same_name
 from qiskit_ifloc.io.lab.column_meanings import IGNORE, Meaning
-from qiskit_ifloc.io.lab.grids import Grid, Line
-from qiskit_ifloc.io.lab.table_start import find_table
+from qiskit_ifloc.io.tables.cells import Unusable, is_blank, number_in, same_name
+from qiskit_ifloc.io.tables.grids import Grid, Line
+from qiskit_ifloc.io.tables.headers import best_start
+from qiskit_ifloc.io.tables.table import Kind, Table
+
+_WANTED = "a sheet with a row for each path, and the columns path and transmission"
 
 MEANINGS = (
     "'transmission', 'amplitude', 'loss_db', 'phase_deg', 'absorber_transmission', "
@@ -35,43 +37,46 @@ class Column(NamedTuple):
     meaning: Meaning
 
 
-class Table:
-    """The header and the rows that describe a device. Every message names its line.
+class DeviceTable(Table):
+    """A table with a row for each path.
 
     Attributes:
         columns: The columns that are used, by quantity.
-        unused: The other columns of numbers, unless the user said to ignore them.
-        skipped: The lines among the rows that are comments.
+        unused: The other columns that hold anything, unless the user said to ignore them.
     """
 
     def __init__(
         self, path: FilePath, grids: list[Grid], said: Mapping[str, str], sheet: str | None
     ) -> None:
-        self.path, self._said = path, _checked_meanings(said)
-        found = find_table(path, grids, cache(self._understood), sheet)
-        self.grid, header, self.rows, self.skipped = found
-        width = max(len(line.cells) for line in (header, *self.rows))
-        cells = header.cells + [""] * (width - len(header.cells))
-        self.header = Line(
-            header.number, [cell or f"column {n}" for n, cell in enumerate(cells, 1)]
-        )
+        self._said, self._meaning = _checked_meanings(said), cache(self._understood)
+        start = partial(best_start, rate=self._rating, understands=self._meaning)
+        super().__init__(path, grids, Kind(_WANTED, start), sheet)
+        number, cells = self.header
+        self.header = Line(number, [cell or f"column {n}" for n, cell in enumerate(cells, 1)])
         if unknown := set(self._said) - set(map(same_name, self.header.cells)):
-            self.fail(
-                header, f"there is no column {min(unknown)!r}, so name one of {self._listed()}"
-            )
-        self._check_widths(header)
+            missing = f"there is no column {min(unknown)!r}"
+            self.fail(self.header, f"{missing}, so name one of {self._listed()}")
         self.columns = self._find_columns()
+        self.check_used(column.place for column in self.columns.values())
 
-    def fail(self, line: Line, cause: str) -> NoReturn:
-        place = f", {self.grid.noun} {line.number}" if line.number > 0 else ""
-        raise ValueError(f"{self.path}{place}: {cause}.")
-
-    def warn(self, cause: str) -> None:
-        warnings.warn(f"{self.path}: {cause}.", stacklevel=4)
+    def _rating(self, header: list[str], first: list[str]) -> tuple[int, ...]:
+        """A header names the transmission above a number, and else much that is known."""
+        cells = (header or [f"column {n + 1}" for n in range(len(first))])[:64]
+        if any(map(number_in, header[:64])) and not any(map(self._meaning, cells)):
+            return 0, 0, 0
+        known = [(self._meaning(cell) or IGNORE).quantity for cell in cells]
+        numeric = [bool(number_in(cell)) or isinstance(cell, Unusable) for cell in first[:64]]
+        above_number = [name for name, is_number in zip(known, numeric, strict=False) if is_number]
+        count = len(set(known) - {"ignore"})
+        return (
+            "transmission" in above_number,
+            count + 9 * ("transmission" in known and count > 1),
+            2 * len(above_number) - (not header and any(numeric)),
+        )
 
     def cell(self, row: Line, quantity: str) -> str:
         column = self.columns.get(quantity)
-        return _cell(row, column.place) if column else ""
+        return row.cells[column.place] if column else ""
 
     @property
     def assumed(self) -> str:
@@ -86,21 +91,6 @@ class Table:
             "" if said.quantity in ("path", "ignore") else column_meanings.unit_in(heading)
         )
         return said._replace(unit=unit, is_sure=True)
-
-    def _check_widths(self, header: Line) -> None:
-        width = max((place for place, cell in enumerate(header.cells, 1) if cell), default=0)
-        for row in self.rows if width else ():
-            if self.grid.is_spaced and len(row.cells) != width:
-                self.fail(
-                    row,
-                    f"it has {len(row.cells)} cells for {width} headings, so write - in an empty "
-                    "one",
-                )
-            beyond = row.cells[len(header.cells) :] if self.grid.noun == "line" else []
-            if any(beyond) or (
-                self.grid.noun == "line" and any(map(str.isdigit, row.cells[width:]))
-            ):
-                self.fail(row, "it has more cells than the header, so quote any decimal comma")
 
     def _find_columns(self) -> dict[str, Column]:
         found: dict[str, Column] = {}
@@ -117,7 +107,7 @@ class Table:
         self._check_missing(found, unused)
         if "path" not in found and (names := next(filter(self._holds_names, unused), None)):
             found["path"] = unused.pop(unused.index(names))._replace(meaning=Meaning("path"))
-        self.unused = list(filter(self._holds_numbers, unused))
+        self.unused = [each for each in unused if any(row.cells[each.place] for row in self.rows)]
         return found
 
     def _precedence(self, column: tuple[int, str]) -> tuple[bool, bool]:
@@ -134,9 +124,9 @@ class Table:
                     f"columns={{{column.heading!r}: {meant.word!r}}}, or 'ignore' in its place",
                 )
         if "transmission" not in found:
-            numeric = list(filter(self._holds_numbers, unused))
+            numeric = list(filter(self.holds_numbers, unused))
             if len(numeric) > 1 and all(
-                _cell(row, column.place) in ("0", "1") for row in self.rows for column in numeric
+                row.cells[column.place] in ("0", "1") for row in self.rows for column in numeric
             ):
                 self.fail(self.header, "it holds only zeros and ones, so use io.read_patterns")
             example = numeric[0].heading if numeric else self.header.cells[-1]
@@ -153,22 +143,18 @@ class Table:
                 f"column is, as in columns={{{example!r}: 'MEANING'}}, with {MEANINGS}",
             )
 
-    def _holds_numbers(self, column: Column) -> bool:
-        cells = (_cell(row, column.place) for row in self.rows)
+    def holds_numbers(self, column: Column) -> bool:
+        cells = (row.cells[column.place] for row in self.rows)
         return any(re.match(r"[-+−(<>~≈]?\s*[.,]?\d", cell) or number_in(cell) for cell in cells)
 
     def _holds_names(self, column: Column) -> bool:
-        cells = [_cell(row, column.place) for row in self.rows]
+        cells = [row.cells[column.place] for row in self.rows]
         is_index = column.heading == "column 1" and all(map(str.isdigit, cells))
         is_text = not any(map(is_blank, cells)) and not all(map(number_in, cells))
         return len(set(cells)) == len(cells) and (is_index or is_text)
 
     def _listed(self) -> str:
         return listed(list(map(repr, self.header.cells[:9])), 8)
-
-
-def _cell(row: Line, place: int) -> str:
-    return row.cells[place] if place < len(row.cells) else ""
 
 
 def _checked_meanings(said: Mapping[str, str]) -> dict[str, Meaning]:

@@ -1,0 +1,41 @@
+"""A case of a device, as a sheet or a command names it."""
+
+import re
+
+from qiskit_ifloc.io.tables.cells import same_name
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
+
+EMPTY_WORDS = ("empty", "none", "no absorber", "()", "∅")
+
+
+def hypothesis_in(text: str, device: Device) -> Hypothesis:
+    """Read a case as tables show it: ``empty``, a name, or paths joined by plus signs."""
+    text = re.sub(r"^'(?=[=@+-])", "", text)  # what keeps a name from being a formula
+    wanted = same_name(text)
+    if device.absorbers is None:
+        labels = {device.label(case): case for case in device._cases()}
+        matches = [case for label, case in labels.items() if same_name(label) == wanted]
+        if text in labels or len(matches) == 1:
+            return labels.get(text, matches[0])
+    if wanted in EMPTY_WORDS:
+        return device.resolve(EMPTY)
+    try:
+        return device.resolve(_paths_in(text, device))
+    except (KeyError, ValueError):
+        known = ", ".join(repr(device.label(case)) for case in device.hypotheses[:4])
+        raise ValueError(
+            f"{text!r} is no hypothesis of the device, so write one such as {known}, or 'empty'"
+        ) from None
+
+
+def _paths_in(text: str, device: Device) -> tuple[int, ...]:
+    names = list(device.path_names or ())
+    if text in names:
+        return (names.index(text),)
+    places = {same_name(name): path for path, name in enumerate(names)}
+    parts = [same_name(part) for part in text.split("+")]
+    # Numbers stand for themselves only if no path has a number for its name.
+    if all(part in places for part in parts) or any(map(str.isdigit, places)):
+        return tuple(places[part] for part in parts)
+    return tuple(int(re.sub(r"(?<=\d)[.,]0+$", "", part)) for part in parts)

@@ -1,0 +1,1 @@
+"""The one way from a file to a table, which every reader of sheets takes."""
