@@ -26,7 +26,7 @@ def folder(tmp_path, monkeypatch):
 def recorded(rng, trials, visibility=1.0, efficiency=EFFICIENCY):
     clicks = ifl.evaluate(SIMPLE, PAIR, noise.mode_mismatch(visibility)).table[:, :4]
     rows = (rng.multinomial(trials, [*(row * efficiency + DARK), 0])[:4] for row in clicks)
-    with open("counts.csv", "w", newline="") as file:
+    with Path("counts.csv").open("w", newline="") as file:
         lines = ([case, trials, *row] for case, row in zip((0, 1, "empty"), rows, strict=True))
         csv.writer(file).writerows([["absorber", "trials", *NAMES], *lines])
     return "counts.csv"

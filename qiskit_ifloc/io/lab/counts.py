@@ -200,7 +200,8 @@ class CountSheet:
                 "far fewer photons than in the other batches were counted in "
                 f"{table.named(short)}. They are kept: delete them if the apparatus failed"
             )
-        for place in self._counted if self._cells.is_rounded else ():
+        clicks = (place for place in self._counted if place not in self._places["trials"])
+        for place in clicks if self._cells.is_rounded else ():
             finest = min(self._cells.rounding(row, place) for row in rows)
             if finest > 1 + max(self._cells.count(row, place) for row in rows) ** 0.5 / 2:
                 table.warn(

@@ -91,6 +91,8 @@ def _with_units(header: Line, units: Line) -> Line:
 def _may_group(upper: Line, lower: Line) -> bool:
     """A title has one text, from the left edge on. Headings have more, and no numbers."""
     filled = {cell for cell in upper.cells[:64] if cell}
+    if any(isinstance(cell, Unusable) for cell in (*filled, *lower.cells[:64])):
+        return False
     is_title = len(filled) == 1 and bool(upper.cells[0])
     if is_title or lower.number != upper.number + 1 or any(map(number_in, filled)):
         return False

@@ -146,10 +146,9 @@ class Table:
         usual = named or (len(_filled_part(rows[0].cells)) if rows else 0)
         for row in rows:
             if self.grid.is_spaced and len(row.cells) != usual:
-                self.fail(
-                    row,
-                    f"it has {len(row.cells)} cells for {usual} columns, so write - in an empty one",
-                )
+                first = self.named([header if named else rows[0]])
+                cause = f"it has {len(row.cells)} cells for {usual} columns in {first}"
+                self.fail(row, f"{cause}, so write - in an empty one")
             beyond = any(row.cells[len(header.cells) :]) or any(map(str.isdigit, row.cells[named:]))
             if named and self.grid.noun == "line" and beyond:
                 self.fail(row, "it has more cells than the header, so quote any decimal comma")
@@ -190,12 +189,13 @@ def _named(path: FilePath, grids: list[Grid], sheet: str | None) -> list[Grid]:
 
 def _readings(grid: Grid, kind: Kind) -> Iterator[_Reading]:
     lines = list(islice(grid.lines, _LINES_SEARCHED))
-    yield _Reading(kind.start(lines), grid, lines, [])
+    yield _Reading(upright := kind.start(lines), grid, lines, [])
     if kind.may_be_turned and len(lines) < _LINES_SEARCHED:
         comments = [line for line in lines if line.cells[0].startswith("#")]
         columns = list(transposed([line for line in lines if line not in comments]))
         start = kind.start(columns[:_LINES_SEARCHED])
-        if start.rating[0] or start.rating[1] > 1:  # a turned table needs known headings
+        # A turned table needs more known headings than the upright one has.
+        if start.rating[:2] > max(upright.rating[:2], (0, 1)):
             yield _Reading(start, grid._replace(noun="column"), columns, comments)
 
 

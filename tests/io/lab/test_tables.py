@@ -73,7 +73,7 @@ def test_a_stray_cell_changes_nothing_or_is_named(tmp_path_factory, rng):
             found, said = read(written(folder, rows, dialect)), [each.message for each in caught]
         except ValueError as error:
             found, said = None, [error]
-    names = rf"(line|row)s? {line + 1}\b|column '?(column )?({width + 1}|{width + 2})|'{stray}'"
+    names = rf"(line|row)s? {line + 1}\b|column '?(column )?({width + 1}|{width + 2})|[ ']{stray}'"
     assert found == clean or any(re.search(names, str(each)) for each in said), (rows, said)
 
 
@@ -148,7 +148,11 @@ def test_rates_need_their_time(tmp_path):
         (counts, [HEADER, ROWS[0], HEADER[:3], ROWS[1]], "line 3: it is a second header"),
         (patterns, [["name", "a", "b"], ["empty", 1, 0]], "rename it"),
         (patterns, [[0] * 20_000 + [1]], "over 20,000 columns"),
-        (ifl.load, [["transmission"], [0.9], ["#DIV/0!"], [0.8]], "line 3: .*'#DIV/0!'"),
+        (
+            ifl.load,
+            [["transmission", "phase"], [1, 0], ["#DIV/0!", 0], [1, 0]],
+            "line 3: .*'#DIV/0!'",
+        ),
     ],
     ids=range(6),
 )
@@ -172,7 +176,7 @@ def test_what_a_workbook_hides_merges_or_never_computed(tmp_path):
         assert counts(written(tmp_path, [HEADER, *ROWS], "xlsx", hide)) == COUNTS
     rows = [HEADER, [0, 10000, 1200, 240], ["", 10000, 1312, 240], *ROWS[1:]]
     assert counts(written(tmp_path, rows, "xlsx", lambda s: s.merge_cells("A2:A3"))) == COUNTS
-    with pytest.raises(ValueError, match="row 3: .* is merged"):
+    with pytest.raises(ValueError, match=r"row 3: .* is merged"):
         counts(written(tmp_path, [HEADER, *ROWS], "xlsx", lambda s: s.merge_cells("C2:C3")))
     with pytest.raises(ValueError, match=r"row 2: .*'=1-0.1', so open the workbook"):
         ifl.load(written(tmp_path, [["transmission"], ["=1-0.1"], [0.8], [0.7]], "xlsx"))
