@@ -9,7 +9,10 @@ QUICK := tests/model tests/theory tests/io tests/interface tests/optics/test_cou
 	tests/optimization/programs tests/optimization/test_certificate.py tests/execution/results \
 	tests/circuits/instructions/test_instructions.py tests/test_examples.py
 
-.PHONY: demo check test lint docs bench
+# These run the manual, the course and the whole paper from end to end.
+EXAMPLES := tests/test_docs.py tests/test_tutorials.py tests/studies/test_reproduce.py
+
+.PHONY: demo check test examples lint docs bench
 
 demo: $(VENV)/.base
 	$(BIN)/ifloc run multiport --paths 4 --seed 1 --plot demo.png
@@ -18,7 +21,10 @@ check: lint
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(QUICK)
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(addprefix --ignore=,$(EXAMPLES))
+
+examples: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(EXAMPLES)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

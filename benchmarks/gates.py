@@ -105,7 +105,7 @@ def advantage(paths: int, success: float, background: float, *rivals: str) -> Fi
 RAILS = [(2, 2, 19), (2, 3, 30), (4, 2, 31), (4, 3, 48), (8, 2, 85)]
 OPTIMA = {
     **{f"({d}, 1, {k}), rail": (Device.multipath(d, 1, True), k, most) for d, k, most in RAILS},
-    **{f"({d}, 1, 2)": (Device.multipath(d), 2, most) for d, most in ((3, 29), (4, 68))},
+    **{f"({d}, 1, 2)": (Device.multipath(d), 2, most) for d, most in ((3, 29), (4, 67))},
     "4 unequal paths, rail, 2 uses": (Device.multipath(4, 1, True, [0.8, 0.85, 0.9, 0.95]), 2, 85),
 }
 

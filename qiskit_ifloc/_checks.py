@@ -1,9 +1,9 @@
 """Checks on arguments. Each returns the clean value, or raises a ValueError that names it."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -19,8 +19,42 @@ def is_whole(value: object) -> TypeGuard[int]:
     return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
 
 
+def _unwrapped(value: object) -> object:
+    """An array of no dimension stands for its one value."""
+    return value[()] if type(value) is np.ndarray and not value.ndim else value
+
+
+def by_label(value: Any) -> Any:
+    """Return a labelled series, such as that of pandas, as a mapping, and anything else as it is.
+
+    Labels that only count from 0 say no more than the order does.
+    """
+    if isinstance(value, Mapping) or not (hasattr(value, "items") and hasattr(value, "index")):
+        return value
+    if hasattr(value, "columns"):
+        raise ValueError("A table with rows and columns is ambiguous here: give one column.")
+    found = dict(value.items())
+    if len(found) < len(value):
+        raise ValueError("A series has the same label twice: give each once.")
+    return list(found.values()) if list(found) == list(range(len(found))) else found
+
+
+def _in_order(name: str, value: Any) -> Any:
+    """Sort a series or a table whose labels are numbers, since they then name its places."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked values: fill them in.")
+    if not hasattr(value, "items") or not hasattr(value, "index"):
+        return value
+    values = np.asarray(value)
+    for axis, labels in enumerate([value.index, getattr(value, "columns", ())][: values.ndim]):
+        if all(map(is_whole, labels)):
+            values = values.take(np.argsort(list(labels), kind="stable"), axis)
+    return values
+
+
 def integer(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """Check a whole number in a closed range."""
+    value = _unwrapped(value)
     if not is_whole(value) or value < least or (most is not None and value > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most}"
         raise ValueError(f"{name} must be a whole number {span}, not {value!r}.")
@@ -29,6 +63,7 @@ def integer(name: str, value: object, least: int = 1, most: int | None = None) -
 
 def real(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
     """Check a finite real number in a closed range."""
+    value = _unwrapped(value)
     if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite real number, not {value!r}.")
     if not least <= float(value) <= most:
@@ -44,6 +79,7 @@ def probability(name: str, value: object) -> float:
 
 def boolean(name: str, value: object) -> bool:
     """Check a switch, so that a string such as "no" is not taken as true."""
+    value = _unwrapped(value)
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
@@ -58,6 +94,7 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
 
 def array(name: str, value: object, *ranks: int, dtype: type = complex) -> np.ndarray:
     """Check a non-empty array of finite numbers with one of the given ranks; freeze a copy."""
+    value = _in_order(name, value)
     try:
         raw = np.asarray(value)
         if raw.dtype.kind not in "iufcO" or (raw.dtype.kind == "c" and dtype is float):

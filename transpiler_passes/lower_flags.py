@@ -34,7 +34,10 @@ class LowerAbsorbers(TransformationPass):
         for node in dag.named_nodes("ifloc_recycling", "ifloc_loss"):
             if node.name == "ifloc_recycling" or node.params:
                 dag.substitute_node_with_dag(node, circuit_to_dag(node.op.definition))
-        can_reset = supports(self._target, "reset")
+        # Qiskit adds reset to every list of basis gates, though its own samplers get it wrong. Such
+        # a target has no limit on qubits, so fresh ones cost nothing.
+        can_reset = self._target is not None and bool(self._target.num_qubits)
+        can_reset = can_reset and supports(self._target, "reset")
         lowered, ancillas = dag.copy_empty_like(), list[Qubit]()
         clean = set(dag.qubits if self._zeroed else ())
         for node in dag.topological_op_nodes():

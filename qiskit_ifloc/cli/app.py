@@ -3,10 +3,11 @@
 import inspect
 import io
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from logging.handlers import BufferingHandler
 from typing import Annotated
@@ -74,12 +75,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return int(app(arguments, prog_name="ifloc", standalone_mode=False) or 0)
     except typer.TyperException as error:
         return _fail(getattr(error, "format_message", error.__str__)(), 2)
+    except BrokenPipeError:
+        return _quietly()
     except (ValueError, OSError) as error:
         return _fail(str(error), 2)
     except (typer.Abort, KeyboardInterrupt):
         return _fail("Interrupted.", 130)
     except RuntimeError as error:
         return _fail(str(error), 1)
+
+
+def _quietly() -> int:
+    """The reader of the output has left. Python would complain of that again as it exits."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 1
 
 
 def _fail(message: str, status: int) -> int:

@@ -1,7 +1,7 @@
 """The commands for optics: the table, and the page to play with."""
 
 import re
-import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +15,19 @@ from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.cli.output_checks import check_outputs
 from qiskit_ifloc.cli.strategies import STRATEGY_OPTIONS, Protocol, strategy_and_device
 from qiskit_ifloc.cli.words import share, share_option, whole_option
+from qiskit_ifloc.model import Device
+from qiskit_ifloc.plotting import journeys
+
+
+def _check_mesh(device: Device, uses: int) -> None:
+    from qiskit_ifloc.optics.meshes import check_least_size
+
+    check_least_size(device, uses)
+
+
+def _check_page(device: Device, uses: int) -> None:
+    cases = device.num_hypotheses + len(device._negative_cases)
+    journeys.check_size(cases, uses, device.modes, device.modes + 4)
 
 
 def _detector_option(words: str) -> Any:
@@ -51,24 +64,20 @@ def mesh(
         raise ValueError("--batches belongs to --empty-sheet: add that, or drop it.")
     if form is not None and csv is None:
         raise ValueError("--form belongs to --csv: add that, or drop it.")
-    built = ifl.optics.mesh(*strategy_and_device(context, protocol), neighbours=neighbours)
+    chosen = strategy_and_device(context, protocol, check=_check_mesh)
+    built = ifl.optics.mesh(*chosen, neighbours=neighbours)
     spread = None if tolerance is None else built.tolerance(tolerance, **study)
-    if csv is not None:
-        built.to_csv(csv, **given(context, "form"))
-    if empty_sheet is not None:
-        built.write_empty_sheet(empty_sheet, **given(context, "batches"))
+    output.also(csv, partial(built.to_csv, **given(context, "form")))
+    output.also(empty_sheet, partial(built.write_empty_sheet, **given(context, "batches")))
     output.deliver(built, **({} if spread is None else {"tolerance": lambda: spread}))
-    for path in filter(None, (csv, empty_sheet)):
-        print(f"Saved {path}", file=sys.stderr)
 
 
 @taking(*STRATEGY_OPTIONS)
 def analyze(
     context: typer.Context,
     protocol: Protocol,
-    files: Annotated[
-        list[Path], Argument(help="The sheets of counts. --column and --sheet are for them.")
-    ],
+    file: Annotated[Path, Argument(help="The sheet of counts. --column and --sheet are for it.")],
+    more_files: Annotated[list[Path] | None, Argument(help="Further such sheets.")] = None,
     case: Annotated[
         list[str] | None, Option(help="What the device held; once for each file, in order.")
     ] = None,
@@ -94,11 +103,12 @@ def analyze(
     context.params.update(column=None, sheet=None)
     own |= {"seconds": seconds, "heralded": heralded, "noise_model": shared.noise_from(noise)}
     own |= {"efficiency": _figures(efficiency), "dark_counts": _figures(dark_counts)}
+    files = [file, *(more_files or ())]
     if case and len(case) != len(files):
         raise ValueError(f"Give --case once for each of the {len(files)} files, or not at all.")
     by_case: dict[str, list[Path]] = {}
-    for each, file in zip(case or (), files, strict=False):
-        by_case.setdefault(each, []).append(file)
+    for each, path in zip(case or (), files, strict=False):
+        by_case.setdefault(each, []).append(path)
     given_files = by_case or (files if files[1:] else files[0])
     result = ifl.optics.analyze(*strategy_and_device(context, protocol), given_files, **own)
     fit = {"visibility": result.fit_visibility} if fit_visibility else {}
@@ -128,6 +138,6 @@ def explore(
 ) -> None:
     """Write a page on which to place an absorber, follow the photon, and fire more."""
     check_outputs(context.params)
-    strategy, device = strategy_and_device(context, protocol)
+    strategy, device = strategy_and_device(context, protocol, check=_check_page)
     strategy.explore(device).save(page)
     print(f"Saved {page}. Open it in a browser.")

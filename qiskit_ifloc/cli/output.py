@@ -59,20 +59,31 @@ class Output:
         self.out, self.plot = (
             options.get(name) and Path(options[name]) for name in ("out", "plot")
         )
+        self.saved: list[Path] = []
+        self._writers: list[tuple[Path, Callable[[Path], object]]] = []
+
+    def also(self, path: Path | None, write: Callable[[Path], object]) -> None:
+        """Have one more file written with the others, if the user named it."""
+        self._writers += [] if path is None else [(path, write)]
 
     def deliver(self, thing: Any, **makers: Callable[[], Any]) -> None:
-        """Print first, so that a file that cannot be written loses nothing."""
+        """Save first, since the reader of the output may leave. Print even if that fails."""
         extra: dict[str, Any] = {}
         try:
-            extra.update((name, make()) for name, make in makers.items())
-        finally:  # a further table can take long, or fail, and the run was paid for
-            self._print(thing, extra)
             if self.out is not None:
                 ifl.save(thing.strategy if _kind(thing) == "Design" else thing, self.out)
-                print(f"Saved {self.out}", file=sys.stderr)
-        if self.plot is not None:
-            write_bytes(self.plot, _picture(extra.get("advantage", thing), self.plot))
-            print(f"Saved {self.plot}", file=sys.stderr)
+                self.saved.append(self.out)
+            for path, write in self._writers:
+                write(path)
+                self.saved.append(path)
+            extra.update((name, make()) for name, make in makers.items())
+            if self.plot is not None:
+                write_bytes(self.plot, _picture(extra.get("advantage", thing), self.plot))
+                self.saved.append(self.plot)
+        finally:  # a file or a further table can fail, and the run was paid for
+            self._print(thing, extra)
+            for path in self.saved:
+                print(f"Saved {path}", file=sys.stderr)
 
     def _print(self, thing: Any, extra: dict[str, Any]) -> None:
         if self.as_json:

@@ -15,7 +15,7 @@ _INPUTS = ("device", "patterns", "protocol", "file", "job_file")
 def check_outputs(options: dict[str, Any]) -> None:
     """Refuse an output that is an input, another output, or somebody else's file."""
     taken = [Path(options[name]) for name in _INPUTS if options.get(name)]
-    taken += map(Path, options.get("files") or ())
+    taken += map(Path, options.get("more_files") or ())
     for name in (name for name in _CHECKS if options.get(name)):
         path = check_writable(options[name])
         _CHECKS[name](path)

@@ -1,6 +1,5 @@
 """The commands that run circuits."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -74,10 +73,8 @@ def run(
         product = ifl.run(
             strategy, chosen, backend, noise_model, job_file=job_file, by_use=by_use, **settings
         )
+    output.also(export, lambda folder: ifl.io.export_circuits(product.circuits, folder))
     output.deliver(product, **shared.extras(context, product))
-    if export is not None:
-        written = ifl.io.export_circuits(product.circuits, export)
-        print(f"Saved {len(written)} files in {export}", file=sys.stderr)
 
 
 def fetch(

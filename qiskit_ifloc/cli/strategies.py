@@ -44,9 +44,15 @@ STRATEGY_OPTIONS = (*DEVICE_OPTIONS, _protocol_options, goal_options)
 
 
 def strategy_and_device(
-    context: typer.Context, protocol: str, for_noise: Noise | None = None
+    context: typer.Context,
+    protocol: str,
+    for_noise: Noise | None = None,
+    check: Callable[[Device, int], None] | None = None,
 ) -> tuple[Strategy, Device]:
-    """Return the strategy that a command names, and the device that it runs on."""
+    """Return the strategy that a command names, and the device that it runs on.
+
+    ``check`` may refuse the device and the number of uses, before anything is solved.
+    """
     name = protocol.replace("-", "_")
     arguments = given(context, *names_in(_protocol_options)) | goal_from(context)
     if name not in (*ifl.protocols.__all__, "optimal"):
@@ -60,6 +66,8 @@ def strategy_and_device(
     device = device_from(context, paths=2 if name in _OF_TWO_PATHS else None)
     if "pattern" in arguments:
         arguments["pattern"] = hypothesis_in(arguments["pattern"], device)
+    if check is not None:
+        check(device, arguments.get("uses", 1))
     if for_noise is not None:
         arguments["noise_model"] = for_noise
     built = build(device, **arguments)

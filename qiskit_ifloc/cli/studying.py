@@ -67,10 +67,8 @@ def sweep(
     settings = given(context, "uses", "epsilon", "shots", "seed", "checkpoint")
     settings["noise_model"] = noise_from(noise)
     found = ifl.studies.sweep(names, chosen, parameter.replace("-", "_"), points, **settings)
+    output.also(csv, found.to_csv)
     output.deliver(found)
-    if csv is not None:
-        found.to_csv(csv)
-        print(f"Saved {csv}", file=sys.stderr)
     if failed := [point for point in found.points if point.error]:
         problem = ValueError if len(failed) == len(found.points) else RuntimeError
         raise problem(

@@ -47,7 +47,7 @@ def export_circuits(circuits: Sequence["QuantumCircuit"], folder: FilePath) -> l
     """
     from qiskit import qasm3, qpy
 
-    if any("kraus" in circuit.count_ops() for circuit in circuits):
+    if any(map(_holds_kraus, circuits)):
         raise ValueError("OpenQASM 3 has no Kraus maps: lower the circuits for a backend first.")
     stale, packed = earlier_export(folder), io.BytesIO()
     qpy.dump(list(circuits), packed)
@@ -73,6 +73,20 @@ def earlier_export(folder: FilePath) -> list[Path]:
     if found and not Path(folder, "circuits.qpy").exists():
         raise FileExistsError(f"{found[0]} is not from an earlier export: name another folder.")
     return found
+
+
+def _holds_kraus(circuit: "QuantumCircuit") -> bool:
+    """A Kraus map may lie inside another instruction."""
+    for item in circuit.data:
+        if item.name == "kraus":
+            return True
+        if item.is_control_flow():
+            inner = item.operation.blocks
+        else:
+            inner = [] if item.is_standard_gate() else [getattr(item.operation, "definition", None)]
+        if any(_holds_kraus(each) for each in inner if each is not None):
+            return True
+    return False
 
 
 def _portable(circuit: "QuantumCircuit") -> "QuantumCircuit":

@@ -25,6 +25,7 @@ MAX_LISTED = 1_000_000
 
 def canonical(label: object) -> Hypothesis:
     """Bring a hypothesis into the one form under which it is compared and saved."""
+    label = label.tolist() if isinstance(label, np.ndarray) else label
     if isinstance(label, str):
         return str(label)
     if _checks.is_whole(label):

@@ -27,6 +27,7 @@ from qiskit_ifloc.model.steps import (
     Shape,
     Step,
 )
+from qiskit_ifloc.model.steps.rail import with_explicit_rail
 from qiskit_ifloc.model.tester import tester_operators
 from qiskit_ifloc.plotting import journeys, layout
 from qiskit_ifloc.plotting.page import Page
@@ -73,6 +74,7 @@ class Strategy(Value, Displayed):
         outputs = modes if self.output_modes is None else self.output_modes
         self._settle(modes=modes, steps=tuple(self.steps), name=str(self.name))
         self._settle(output_modes=_checks.integer("output_modes", outputs))
+        self._settle(steps=with_explicit_rail(self.steps, modes))
         layered = (step.paths for step in self.steps if isinstance(step, LayeredEncounter))
         shapes = [Shape(next(layered, modes), 1)]
         bypassed = False

@@ -110,7 +110,7 @@ def _files(given: Files, device: Device) -> list[tuple[FilePath, Hypothesis | No
         return hypothesis_in(key, device) if isinstance(key, str) else device.resolve(key)
 
     found: list[tuple[FilePath, Hypothesis | None]]
-    if isinstance(given, Mapping):
+    if isinstance(given := _checks.by_label(given), Mapping):
         found = [(file, case_of(key)) for key, files in given.items() for file in listed(files)]
     else:
         found = [(file, None) for file in listed(given)]

@@ -224,6 +224,15 @@ def mesh(strategy: Strategy, device: Device, *, neighbours: bool = False) -> Mes
     return Mesh(strategy, device, tuple(bench.elements), bench.modes, beams, neighbours)
 
 
+def check_least_size(device: Device, uses: int) -> None:
+    """Refuse what no strategy could fit into a mesh, before one is solved for."""
+    if device.paths > MAX_MODES or device.paths * uses > MAX_PARTS:
+        raise ValueError(
+            f"The mesh is too large: the limits are {MAX_PARTS:,} parts and {MAX_MODES:,} modes "
+            "side by side, so use fewer paths or uses."
+        )
+
+
 def _check_size(strategy: Strategy, neighbours: bool) -> None:
     """Estimate the parts from above, before any is made."""
     widest, copies, parts, stopped = max(each.size for each in strategy._shapes), 1, 0.0, 0

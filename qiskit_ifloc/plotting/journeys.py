@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qiskit_ifloc._display import plain
-from qiskit_ifloc.plotting.layout import diagram
+from qiskit_ifloc.plotting.layout import MOST_MODES, diagram
 from qiskit_ifloc.plotting.page import Page, paint_page
 from qiskit_ifloc.plotting.shapes import Frame, Journey, StepView, StrategyView
 
@@ -46,18 +46,23 @@ def plot_amplitudes(ax: "Axes | None", view: StrategyView, journey: Journey) -> 
     return paint_journey(ax, view.title, np.transpose(chances).clip(0), arrows, names, steps)
 
 
+def check_size(cases: int, steps: int, modes: int, values: int) -> None:
+    """Refuse a page before it is laid out. Each step of each case has so many values."""
+    if cases > _MOST_CASES or modes > MOST_MODES or cases * steps * values > _MOST_CELLS:
+        raise ValueError(
+            f"The page would be too large: {cases:,} cases of {steps:,} steps on {modes:,} modes, "
+            "so use fewer paths, absorbers or uses."
+        )
+
+
 def explore(
     view: StrategyView, reports: Sequence[str], journeys: Iterable[Journey], priors: Sequence[float]
 ) -> Page:
     """See :meth:`Strategy.explore`. Each journey has a prior, and none is taken if too many."""
-    drawn, count = diagram(view._replace(occupied=None)), len(priors)
     outcomes = [*(f"report {plain(each)}" for each in reports), "no report", "absorbed", "lost"]
-    cells = count * len(view.steps) * (len(drawn.rows) + len(outcomes) + 1)
-    if count > _MOST_CASES or cells > _MOST_CELLS:
-        raise ValueError(
-            f"The page would be too large: {count:,} cases of {len(view.steps):,} steps each, so "
-            "use fewer paths, absorbers or uses."
-        )
+    modes = len(view.mode_names)
+    check_size(len(priors), len(view.steps), modes, modes + len(outcomes) + 1)
+    drawn = diagram(view._replace(occupied=None))
     skipped = len(view.steps) - len(drawn.visits)
     cases = [
         {

@@ -1,6 +1,7 @@
 """One parameter varied, for several protocols."""
 
 import contextlib
+import multiprocessing
 import os
 import time
 import warnings
@@ -123,7 +124,7 @@ def sweep(
         shots: The shots for each hypothesis; 0 gives the exact values alone, under any noise too.
         seed: The same seed gives the same numbers, however the work is split.
         noise_model: Noise for every run, as in :func:`~qiskit_ifloc.run`.
-        executor: Any executor, such as a Dask client's. By default, the local cores.
+        executor: Any executor, or a Dask client. By default, the local cores.
         checkpoint: A folder where points are saved as they finish, and taken from on a rerun.
         progress: Show a bar on standard error if it is slow.
 
@@ -133,6 +134,7 @@ def sweep(
     listed = [protocols] if isinstance(protocols, str) else protocols
     known = (*PROTOCOLS, OPTIMAL, OPTIMAL_FOR_NOISE)
     names = [_checks.choice("protocol", name, known) for name in dict.fromkeys(listed)]
+    executor = _checked_executor(executor)
     points = _checked_values(device, parameter, values)
     if not names or not points:
         raise ValueError("A sweep needs at least one protocol and one value.")
@@ -173,6 +175,15 @@ def sweep(
     return Sweep(parameter, tuple(point for point in found.values() if point is not None))
 
 
+def _checked_executor(given: Any) -> Executor | None:
+    executor = given.get_executor() if hasattr(given, "get_executor") else given
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {given!r}."
+        )
+    return executor
+
+
 def _checked_values(device: Device, parameter: str, values: Iterable[float]) -> list[float]:
     _checks.choice("parameter", parameter, sweep_points.PARAMETERS)
     if parameter in DEVICE_PARAMETERS and not has_parameter(device, parameter):
@@ -196,6 +207,9 @@ def _locally(tasks: dict[int, Task]) -> Points:
 
 def _in_workers(tasks: dict[int, Task]) -> Points:
     """Give each core a pool of its own: a worker that dies takes its whole pool with it."""
+    if multiprocessing.current_process().daemon:  # another pool's worker may start no process
+        yield from ((index, compute(task)) for index, task in tasks.items())
+        return
     waiting = list(tasks)
     running: dict[Future[Point], tuple[int, loky.ProcessPoolExecutor]] = {}
     idle: list[loky.ProcessPoolExecutor] = []

@@ -47,7 +47,7 @@ from qiskit_ifloc.circuits.instructions.optics import (
     spreader,
 )
 from qiskit_ifloc.model import Device, Outcome, Strategy
-from qiskit_ifloc.model.devices import PathDevice
+from qiskit_ifloc.model.devices import CombDevice, PathDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis, HypothesisLike
 from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import check_fit
@@ -89,6 +89,12 @@ class Apparatus:
 
     def __init__(self, strategy: Strategy, device: Device, style: Style) -> None:
         check_fit(strategy, device)
+        if isinstance(device, CombDevice) and (
+            strategy.uses != device.slots or strategy.stops_early
+        ):
+            raise ValueError(
+                f"The comb has {device.slots} slots: use a strategy that passes through them all."
+            )
         self.strategy, self.device, self.style = strategy, device, style
         modes = max(shape.modes for shape in strategy._shapes)
         limit = MAX_MODES[_checks.choice("encoding", style.encoding, ENCODINGS)]
@@ -187,6 +193,9 @@ class Apparatus:
     def _parkings(self) -> dict[int, Parking]:
         """For each encounter, by index."""
         pairs = enumerate(zip(self.strategy.steps, self.strategy._shapes, strict=False))
+        if isinstance(self.device, CombDevice):
+            uses = (index for index, (step, _) in pairs if isinstance(step, model.Encounter))
+            return {index: Parking(use=use) for use, index in enumerate(uses)}
         return {
             index: Parking(at.memory, parked)
             if (parked := getattr(step, "parked", ()))
@@ -314,7 +323,8 @@ class Apparatus:
         )
         if loss is not None:
             ledger.halt(loss, register[: loss.encoding.num_qubits], Outcome.LOST, encounter=True)
-        ledger.halt(absorber, register, Outcome.ABSORBED, encounter=True)
+        hidden = ledger.register("hidden", self.encounters.hidden_qubits)
+        ledger.halt(absorber, hidden + register, Outcome.ABSORBED, encounter=True)
         self._dephase(ledger, register, parking)
         ledger.append(reveal, ledger.path + memory)
 

@@ -29,8 +29,8 @@ def to_circuit(
         encoding: ``"binary"`` or ``"one_hot"``.
 
     Raises:
-        ValueError: If the strategy was built for another device, the device has memory, or the
-            circuit would be too wide.
+        ValueError: If the strategy was built for another device, or the circuit would be too
+            wide.
 
     Example:
         >>> import qiskit_ifloc as ifl

@@ -11,15 +11,20 @@ from qiskit_ifloc.circuits.instructions.channel import KrausAbsorber
 from qiskit_ifloc.circuits.instructions.flagged import Flagged
 from qiskit_ifloc.circuits.instructions.masks import Absorber, Loss
 from qiskit_ifloc.model import Attenuate, Device
-from qiskit_ifloc.model.devices import PathDevice
+from qiskit_ifloc.model.devices import CombDevice, PathDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 
 
 class Parking(NamedTuple):
-    """Which of so many layers wait on the rail. If none does, the layers need not be told apart."""
+    """Which of so many layers wait on the rail. If none does, the layers need not be told apart.
+
+    Attributes:
+        use: For a device with memory, which use it is, from 0.
+    """
 
     layers: int = 1
     parked: tuple[int, ...] = ()
+    use: int = 0
 
     @property
     def qubits(self) -> int:
@@ -44,6 +49,8 @@ class Encounters:
     def are_masks(self) -> bool:
         """Whether every case is one diagonal operator, which needs far fewer gates."""
         device = self._device
+        if isinstance(device, CombDevice):
+            return False
         sets = map(device.kraus, device._cases())
         diagonal = (np.array_equal(s, [np.diag(np.diag(s[0]))]) for s in sets)
         return isinstance(device, PathDevice) or all(diagonal)
@@ -51,6 +58,24 @@ class Encounters:
     @cached_property
     def _most_operators(self) -> int:
         return max(len(self._device.kraus(case)) for case in self._device._cases())
+
+    @cached_property
+    def hidden_qubits(self) -> int:
+        """The size of the device's own memory, which no step of a strategy touches."""
+        cases = self._device._hidden_steps.values() if isinstance(self._device, CombDevice) else ()
+        return qubits_for(max((step.shape[2] for steps in cases for step in steps), default=1))
+
+    def _with_memory(self, device: CombDevice, hypothesis: Hypothesis, use: int) -> KrausAbsorber:
+        """All cases get the same size, so that they can share their gates."""
+        count = max(len(steps[use]) for steps in device._hidden_steps.values())
+        step, levels = device._hidden_steps[hypothesis][use], 2**self.hidden_qubits
+        shape = count, device.output_modes, levels, device.modes, levels
+        padded = np.pad(
+            step, [(0, full - own) for full, own in zip(shape, step.shape, strict=True)]
+        )
+        paths = self._encoding
+        register = LayeredEncoding(paths.modes * levels, paths) if levels > 1 else paths
+        return KrausAbsorber(register, padded.reshape(count, -1, device.modes * levels))
 
     def register(self, parking: Parking) -> Encoding:
         """Return the encoding of all the qubits that an absorber acts on."""
@@ -70,6 +95,8 @@ class Encounters:
             absorber = Absorber(register, modes.ravel(), amplitudes if modes.size else 0)
             absorber.label = Absorber(self._encoding, occupied).label
             return absorber
+        if isinstance(device, CombDevice):
+            return self._with_memory(device, hypothesis, parking.use)
         operators = self._device.kraus(hypothesis)
         if self.are_masks:
             amplitudes = self._by_layer(np.diag(operators[0]), parking).ravel()

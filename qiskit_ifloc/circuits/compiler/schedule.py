@@ -18,6 +18,7 @@ from qiskit_ifloc.model import (
     Rotation,
     Strategy,
 )
+from qiskit_ifloc.model.devices import CombDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis
 from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.model.propagation import Photon
@@ -101,11 +102,22 @@ def reachable_states(strategy: Strategy, device: Device) -> dict[int, np.ndarray
     columns = Columns(strategy.reports, device)
     for hypothesis in device._cases():
         photon = Photon(device, hypothesis, columns, strategy._shapes[0].modes)
+        hidden = iter(device._hidden_steps[hypothesis] if isinstance(device, CombDevice) else ())
         for index, step in enumerate(strategy.steps):
             if index in arriving:
                 arriving[index].append(photon.branches.reshape(strategy._shapes[index].size, -1))
-            photon.advance(step)
+            if isinstance(step, Encounter) and isinstance(device, CombDevice):
+                _through_any_memory(photon, step, next(hidden))
+            else:
+                photon.advance(step)
     return {index: _span(np.hstack(states)) for index, states in arriving.items()}
+
+
+def _through_any_memory(photon: Photon, step: Encounter, operators: np.ndarray) -> None:
+    """Let the hidden memory be in any state, which can only add to what is reached."""
+    hide = step._hide if isinstance(step, LayeredEncounter) else lambda states, _: states
+    leaving = np.einsum("kbnaj,alx->blknjx", operators, hide(photon.exposed, 1))
+    photon._book(hide(leaving.reshape(*leaving.shape[:2], -1), -1), 0, 0)
 
 
 def _span(states: np.ndarray) -> np.ndarray:

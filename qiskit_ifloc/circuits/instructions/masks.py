@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Instruction, ParameterExpression
-from qiskit.circuit.library import MCPhaseGate, PhaseGate, SXGate
+from qiskit.circuit.library import SXGate
 
 from qiskit_ifloc import _checks
 from qiskit_ifloc.circuits.encodings import Encoding, checked_encoding, gray_walk
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring, sticky_kraus
-from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY, flip_bits, phase_gates
-from qiskit_ifloc.circuits.instructions.skeletons import append_walk
+from qiskit_ifloc.circuits.instructions.multiplexer import MultiplexedRY, phase_gates
+from qiskit_ifloc.circuits.instructions.skeletons import append_multiplexer, append_walk
 
 _LONG_WALK = 256
 
@@ -217,11 +217,12 @@ class Loss(Mask):
         circuit, fixed = QuantumCircuit(self.num_qubits), self._wired(self._wiring)
         for mode, phase in zip(self._open_modes, self.params, strict=True):
             qubits, is_mode = self.encoding._selector(mode)
-            zeros = [qubit for bit, qubit in enumerate(qubits) if not is_mode.argmax() >> bit & 1]
-            gate = MCPhaseGate(phase, len(qubits) - 1) if qubits[1:] else PhaseGate(phase)
-            flip_bits(circuit, sum(1 << qubit for qubit in zeros))
-            circuit.append(gate, qubits)
-            flip_bits(circuit, sum(1 << qubit for qubit in zeros))
+            # Aer's primitives bind a controlled phase wrongly, so it is built from turns about Z.
+            phases = is_mode.astype(float)
+            for width in range(len(qubits), 0, -1):
+                lower, upper = phases.reshape(2, -1)
+                append_multiplexer(circuit, upper - lower, qubits[:width], "z", phase)
+                phases = (lower + upper) / 2
         fixed.params = []
         circuit.append(fixed, circuit.qubits)
         self.definition = circuit

@@ -1,9 +1,12 @@
 """Gates that mix the modes of a path register."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, ParameterExpression
+from qiskit.circuit import ControlledGate, Gate, Parameter, ParameterExpression
 from qiskit.circuit.library import QFTGate, UniformSuperpositionGate, XXPlusYYGate
 from scipy.linalg import block_diag
 
@@ -154,6 +157,20 @@ class RotationGate(Compared, Gate):
         """Return the beam splitter that undoes this one."""
         return RotationGate(self.encoding, *self._modes, -self.params[0])
 
+    def control(self, *arguments: Any, **options: Any) -> Any:
+        """Return the controlled gate, as ``Gate.control`` does."""
+        gate = super().control(*arguments, **options)
+        if not self.is_parameterized() or not isinstance(gate, ControlledGate):
+            return gate
+        parts = gate.label, gate.num_ctrl_qubits, gate._definition, gate.ctrl_state, gate.base_gate
+        return _ControlledRotation(gate._name, gate.num_qubits, gate.params, *parts)
+
+    def _at(self, angle: Parameter) -> "RotationGate":
+        return RotationGate(self.encoding, *self._modes, angle)
+
+    def _qasm_decomposition(self) -> Gate:
+        return _for_export(self, self._at)
+
     def _on_modes(self) -> np.ndarray:
         return _matrix(self.rotation, self.encoding)
 
@@ -179,6 +196,24 @@ class RotationGate(Compared, Gate):
         for other in reversed(others):
             circuit.cx(pivot, other)
         self.definition = circuit
+
+
+class _ControlledRotation(ControlledGate):
+    def _qasm_decomposition(self) -> Gate:
+        controls = {"ctrl_state": self.ctrl_state, "annotated": False}
+        base = self.base_gate
+        return _for_export(
+            self, lambda angle: base._at(angle).control(self.num_ctrl_qubits, **controls)
+        )
+
+
+def _for_export(gate: Gate, at: Callable[[Parameter], Gate]) -> Gate:
+    """OpenQASM passes the whole expression to a gate, so its body must take a bare angle."""
+    if not getattr(gate.params[0], "parameters", None):
+        return gate
+    plain = Gate(gate.name, gate.num_qubits, gate.params)
+    plain.definition = at(Parameter("angle")).definition
+    return plain
 
 
 def spreader(encoding: Encoding, paths: int) -> QuantumCircuit:

@@ -7,9 +7,14 @@ _ROTATIONS = ("ry", "rz")
 
 
 class Slot(Instruction):
-    """A skeleton from :mod:`.skeletons`, with a parameter in place of each angle."""
+    """A skeleton from :mod:`.skeletons`, with a parameter in place of each angle.
 
-    def __init__(self, skeleton: QuantumCircuit, prefix: str) -> None:
+    Attributes:
+        is_diagonal: Whether every filling leaves the photon in its mode.
+    """
+
+    def __init__(self, skeleton: QuantumCircuit, prefix: str, is_diagonal: bool = False) -> None:
+        self.is_diagonal = is_diagonal
         parameters = ParameterVector(prefix, len(_angles(skeleton)))
         super().__init__("ifloc_slot", skeleton.num_qubits, 0, list(parameters), label=prefix)
         unused = iter(parameters)

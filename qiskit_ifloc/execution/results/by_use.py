@@ -56,7 +56,7 @@ def _cells(rate: Rate) -> list[str]:
 def split_by_use(result: Tally) -> ByUse:
     """See :meth:`Result.by_use`."""
     decoder, device = result._experiment.decoder, result.device
-    if not decoder.uses:
+    if not decoder.uses and result.strategy.uses > 1:
         raise ValueError(
             "This run's flags do not tell the uses apart: run it again with by_use=True."
         )

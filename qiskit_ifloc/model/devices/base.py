@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qiskit_ifloc import _checks
 from qiskit_ifloc._display import Displayed, Table, first_shown, number
 from qiskit_ifloc._values import Value
 from qiskit_ifloc.model.devices import from_matrices
@@ -252,7 +253,7 @@ class Device(Value, Displayed):
         """Describe an object with memory, by its no-absorption comb over ``slots`` uses.
 
         Each matrix acts on B_K ⊗ A_K ⊗ … ⊗ B_1 ⊗ A_1: the last use first, each output before its
-        input. Such a device can be evaluated and optimized, but has no circuit.
+        input. :func:`~.model.comb_from_kraus` builds one from the operators of a single use.
 
         Args:
             combs: For each label, its comb.
@@ -366,7 +367,7 @@ class Device(Value, Displayed):
         return all(isinstance(case, tuple) and set(case) <= paths for case in self._cases())
 
     def _checked_priors(self) -> np.ndarray | None:
-        priors = self._priors
+        priors = _checks.by_label(self._priors)
         if isinstance(priors, Mapping):
             named = {self.resolve(label): prior for label, prior in priors.items()}
             if named.keys() & {EMPTY, *self.decoys} or len(named) < len(priors):

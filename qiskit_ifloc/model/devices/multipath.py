@@ -79,8 +79,21 @@ class PathDevice(Device, kind="multipath"):
             raise ValueError("The rail's loss and phase need a rail: set reference_rail=True.")
         self._settle(absorber_amplitude=passed, path_names=checked_names(self.path_names, paths))
 
+    def _in_path_order(self, name: str, labelled: dict[Any, Any]) -> list[Any] | None:
+        """Follow the labels of a series, if the paths have names that they could contradict."""
+        by_name = {str(label): value for label, value in labelled.items()}
+        names = checked_names(self.path_names, self.paths)
+        if names is not None and set(by_name) == set(names):
+            return [by_name[each] for each in names]
+        if names is not None and not all(map(_checks.is_whole, labelled)):
+            raise ValueError(f"The labels of {name} are not the path_names: make them the same.")
+        return None
+
     def _per_path(self, name: str, dtype: type) -> np.ndarray:
-        values = _checks.array(name, getattr(self, name), 0, 1, dtype=dtype)
+        given = _checks.by_label(getattr(self, name))
+        if isinstance(given, dict) and not isinstance(getattr(self, name), dict):
+            given = self._in_path_order(name, given) or getattr(self, name)
+        values = _checks.array(name, given, 0, 1, dtype=dtype)
         if values.ndim and len(values) != self.paths:
             raise ValueError(
                 f"{name} has {len(values)} values: give one, or one for each of the "

@@ -123,7 +123,9 @@ def _listed(
     argument: str, given: object, paths: int
 ) -> tuple[tuple[Pattern, ...], list[tuple[str, Pattern]]]:
     """Return the patterns of a list or a mapping, and any names."""
-    if isinstance(given, str) or not isinstance(given, Iterable):
+    if not hasattr(given, "columns"):
+        given = _checks.by_label(given)
+    if isinstance(given, str) or hasattr(given, "columns") or not isinstance(given, Iterable):
         raise ValueError(f"{argument} must be a list of sets of paths, such as [(0,), (0, 1)].")
     values = given.values() if isinstance(given, Mapping) else given
     raw = list(itertools.islice(values, MAX_LISTED + 1))

@@ -60,7 +60,8 @@ class LayeredEncounter(Encounter):
     through the device with a phase on each dark port, which is undone afterwards. The phases add up
     to zero, so the dark light that an absorber caused has no amplitude on that absorber's path.
 
-    A strategy with this step keeps the rail for parking: all its steps act on the paths alone.
+    A strategy with this step keeps the rail for parking. Any other step that names the rail acts on
+    the parked light, and the strategy is then rewritten with dense steps.
 
     Args:
         paths: The number of paths, without the rail.

@@ -98,6 +98,7 @@ def checked_goal(
 
 def relevance_weights(device: Device, relevance: Relevance) -> np.ndarray:
     """Return a weight for each hypothesis; 1 where a mapping gives none."""
+    relevance = _checks.by_label(relevance)
     if relevance is None or isinstance(relevance, Mapping):
         named = {device.resolve(label): weight for label, weight in (relevance or {}).items()}
         if named.keys() & set(device._negative_cases) or len(named) < len(relevance or {}):

@@ -1,7 +1,6 @@
 """Calling cvxpy's solvers: tight settings, no trust in their status, and a working Ctrl-C."""
 
 import threading
-import warnings
 from concurrent.futures import Future, wait
 from typing import Any
 
@@ -29,21 +28,22 @@ def checked_solver(name: str) -> str:
 def solve(problem: cp.Problem, solver: str, tolerance: float) -> None:
     """Fill in the variables and duals of a problem. Their accuracy is the bracket's business."""
     options = _options(solver, tolerance)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        try:
-            data, steps, inverse = problem.get_problem_data(
-                solver, canon_backend=cp.SCIPY_CANON_BACKEND, solver_opts=options
-            )
-            if solver == "CLARABEL":
-                raw = _interruptible_clarabel(data, options)
-            else:
-                raw = steps.solve_via_data(problem, data, solver_opts=options)
-            if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-                raise KeyboardInterrupt
-            problem.unpack_results(raw, steps, inverse)
-        except cp.SolverError as error:
-            raise SolverFailure(f"{solver} failed ({error})") from error
+    try:
+        data, steps, inverse = problem.get_problem_data(
+            solver, canon_backend=cp.SCIPY_CANON_BACKEND, solver_opts=options
+        )
+        if solver == "CLARABEL":
+            raw = _interruptible_clarabel(data, options)
+        else:
+            raw = steps.solve_via_data(problem, data, solver_opts=options)
+        if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
+            raise KeyboardInterrupt
+        # unpack_results would warn of inaccuracy, and filtering that is not safe among threads.
+        if (solution := steps.invert(raw, inverse)).status in cp.settings.ERROR:
+            raise cp.SolverError(f"{solver} failed")
+        problem.unpack(solution)
+    except cp.SolverError as error:
+        raise SolverFailure(f"{solver} failed ({error})") from error
     if any(variable.value is None for variable in problem.variables()):
         raise SolverFailure(f"{solver} ended as {problem.status}")
 

@@ -169,7 +169,7 @@ def test_twirling_without_a_two_qubit_gate_is_refused():
             for d, k, n in [(2, 2, 13), (2, 3, 21), (4, 2, 29), (4, 3, 45), (8, 2, 76)]
         ),
         (TRIPLE, 2, 29),
-        (Device.multipath(4), 2, 68),
+        (Device.multipath(4), 2, 67),
         (Device.multipath(4, 1, True, [0.8, 0.85, 0.9, 0.95]), 2, 85),
     ],
     ids=repr,

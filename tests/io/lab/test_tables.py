@@ -73,7 +73,9 @@ def test_a_stray_cell_changes_nothing_or_is_named(tmp_path_factory, rng):
             found, said = read(written(folder, rows, dialect)), [each.message for each in caught]
         except ValueError as error:
             found, said = None, [error]
-    names = rf"(line|row)s? {line + 1}\b|column '?(column )?({width + 1}|{width + 2})|[ ']{stray}'"
+    names = (
+        rf"(line|row)s? {line + 1}\b|column '?(column )?({width + 1}|{width + 2})|[ '(]{stray}[')]"
+    )
     assert found == clean or any(re.search(names, str(each)) for each in said), (rows, said)
 
 

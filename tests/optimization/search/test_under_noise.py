@@ -188,8 +188,10 @@ def test_a_long_search_says_so_first_and_ctrl_c_stops_it(monkeypatch, capsys):
     climbed = searching._climbed
     monkeypatch.setattr(searching, "_climbed", interrupting)
     monkeypatch.setattr(_progress, "_LONG", 1)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         ifl.optimize(RAIL, 30, 0.01, noise_model=V)
+    signal.signal(signal.SIGINT, usual)
     assert "This will take roughly" in capsys.readouterr().err
 
 

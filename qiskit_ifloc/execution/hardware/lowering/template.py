@@ -15,6 +15,7 @@ from qiskit_ifloc.circuits.compiler.apparatus import Apparatus
 from qiskit_ifloc.circuits.compiler.encounters import Parking
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring
 from qiskit_ifloc.circuits.instructions.isometry import check_decomposable
+from qiskit_ifloc.circuits.instructions.masks import Mask
 from qiskit_ifloc.circuits.instructions.slots import Slot
 from qiskit_ifloc.execution.hardware.lowering.absorber_twirl import AbsorberTwirl
 from qiskit_ifloc.model import Isometry, Measure
@@ -51,7 +52,8 @@ class Template:
         others = (self.apparatus.encounters.absorber(case, parking) for case in self._cases)
         phases = any(other._is_complex for other in others)
         guarded = _between_barriers if self._is_twirled else type(absorber)._guarded
-        slot = Slot(guarded(absorber, absorber._skeleton(phases)), f"absorber{len(self._slots)}")
+        skeleton = guarded(absorber, absorber._skeleton(phases))
+        slot = Slot(skeleton, f"absorber{len(self._slots)}", isinstance(absorber, Mask))
         self._slots[parking, wiring] = slot, phases
         return slot
 

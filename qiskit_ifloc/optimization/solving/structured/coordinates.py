@@ -4,6 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+_LARGE = 400
+
 
 class Coordinates:
     """The upper triangle of a real matrix, or the entries of Re + Im of a complex one."""
@@ -37,6 +39,8 @@ class Coordinates:
 
         The factors U are indexed (map, term, own row, other's row).
         """
+        if len(factors) == 1 and not self._is_complex and self.size * other.size > _LARGE:
+            return self._row_by_row(other, factors[0])[np.newaxis]
         flat = factors.reshape(*factors.shape[:2], -1)
         products = (flat.mT @ flat.conj()).reshape(len(flat), -1)
         width = flat.shape[-1]
@@ -46,6 +50,21 @@ class Coordinates:
         if self._is_complex:
             return straight.real + crossed.imag
         return (straight + crossed) * np.outer(self._weights, other._weights)
+
+    def _row_by_row(self, other: "Coordinates", factors: np.ndarray) -> np.ndarray:
+        """Form only the upper triangle, in pieces that stay in the cache."""
+        found, first = np.empty((self.count, other.count)), 0
+        by_row = np.ascontiguousarray(factors.swapaxes(0, 1))
+        straight = other._rows * other.size + other._columns
+        crossed = other._columns * other.size + other._rows
+        for row in range(self.size):
+            products = (by_row[row].T @ by_row[row:]).reshape(self.size - row, -1)
+            part = found[first : first + len(products)]
+            np.add(products.take(straight, axis=1), products.take(crossed, axis=1), out=part)
+            part[0] *= np.sqrt(0.5)
+            first += len(products)
+        found *= other._weights
+        return found
 
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:

@@ -55,10 +55,23 @@ class Schur:
             factors = factors.reshape(len(factors), -1, *factors.shape[-2:])
             maps = earlier.coordinates.congruences(later.coordinates, factors)
             columns, rows = earlier.places[part], later.places[part]
+            if len(maps) == 1 and maps.size > _CHUNK // 10:
+                self._add_block(columns[0], rows[0], maps[0], earlier.sign == later.sign)
+                continue
             is_below = self._block[rows[:, :1]] - self._block[columns[:, :1]]
             places = self._origins[is_below, columns][:, :, np.newaxis] + rows[:, np.newaxis]
             gather = np.add if earlier.sign == later.sign else np.subtract
             gather.at(self._entries, places.ravel(), maps.ravel())
+
+    def _add_block(
+        self, columns: np.ndarray, rows: np.ndarray, values: np.ndarray, is_added: bool
+    ) -> None:
+        """The variables of a node stand together, so a large map is added as a slice."""
+        own, other = self._block[columns[0]], self._block[rows[0]]
+        block = (self._diagonal if own == other else self._below)[own]
+        top, left = rows[0] - self._spans[other].start, columns[0] - self._spans[own].start
+        part = block.T[left : left + len(columns), top : top + len(rows)]
+        (np.add if is_added else np.subtract)(part, values, out=part)
 
     def factor(self, damping: float) -> bool:
         """Factor the system with a diagonal that is larger by a share; say whether that worked."""
