@@ -27,6 +27,9 @@ _SHORT = 200
 _HOPELESS = 1.5
 """No better routing makes up for so many times the error of another form."""
 
+_WAITING = 1.15
+"""Waiting for a measurement harms a real chip more than its calibration says."""
+
 _MAX_ONE_HOT_MODES = 8
 _MAX_FRESH_QUBITS = 10
 """Fresh flags are tried unasked up to this width; past it they lie too far from the paths."""
@@ -77,7 +80,8 @@ def lower(
             if not found:
                 raise
             continue
-        found.append(Lowered(template, circuit, form, float(chip.errors(circuit)[0])))
+        error = float(chip.errors(circuit)[0]) * (1 if form.flags == "fresh" else _WAITING)
+        found.append(Lowered(template, circuit, form, error))
     return min(found, key=lambda each: (each.error, targets.two_qubit_gates(each.circuit)))
 
 
