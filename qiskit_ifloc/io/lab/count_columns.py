@@ -18,7 +18,7 @@ _WANTED = (
     "such as 'report 0'"
 )
 _ROLES = {
-    "absorber": r"(true )?(absorbers?|hypothesis|pattern)( paths?| positions?)?|truth|case",
+    "absorber": r"(true )?(absorbers?|hypothesis|pattern)( paths?| positions?)?|truth",
     "trials": r"trials?|heralds?|heralded( photons| trials)?|shots",
     "samples": r"(n ?|number of )?samples",
     "batch": r"batch(es)?( number| no)?",
@@ -31,6 +31,8 @@ _ROLES = {
     "counts": r"counts?|clicks|coincidences|rate|count rate",
     "ignore": r"ignore",
 }
+_SELDOM = ("samples", "seconds", "detector", "counts")
+"""Most sheets lack these, so a heading that is like one is no sign of a slip."""
 _REPORT = re.compile(r"(?i)reports?(?:[\s_:]+|(?=\d))(.+)")
 _COUNT = r"(?:counts?|cts|clicks|photons|events|coincidences)"
 
@@ -102,7 +104,9 @@ class CountTable(Table):
 
     @property
     def roles(self) -> list[str]:
-        return list(map(self._role, self.header.cells))
+        """Beside the trials, a column of samples is something else."""
+        roles = list(map(self._role, self.header.cells))
+        return ["" if role == "samples" and "trials" in roles else role for role in roles]
 
     def is_said(self, place: int) -> bool:
         return self._meaning(self.header.cells[place]) != self.header.cells[place]
@@ -129,7 +133,8 @@ class CountTable(Table):
 
     def leave_out(self, place: int) -> None:
         """Name a column that is not used, and refuse one that seems to be misspelt."""
-        heading, missing = self.header.cells[place], [r for r in _ROLES if r not in self.roles]
+        heading, known = self.header.cells[place], (*self.roles, *_SELDOM)
+        missing = [role for role in _ROLES if role not in known]
         for meant in difflib.get_close_matches(same_name(heading), missing, 1, 0.8):
             remedy = f"say columns={{{heading!r}: {meant!r}}}, or 'ignore' in its place"
             self.fail(self.header, f"the column {heading!r} looks like {meant!r}, so {remedy}")

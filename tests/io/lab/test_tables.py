@@ -207,3 +207,10 @@ def test_patterns_as_marks_lists_and_whole_images(tmp_path):
         assert patterns(written(tmp_path, rows, ",")) == wanted
     np.savetxt(tmp_path / "images.txt", np.eye(128 * 128, 2, -16382).T)
     assert patterns(tmp_path / "images.txt")[:2] == (16384, ((16382,), (16383,)))
+
+
+@pytest.mark.parametrize("heading", ["sample", "samples", "duration", "channel"])
+def test_a_column_beside_the_counts_is_only_named(heading, tmp_path):
+    rows = [[*HEADER, heading], *([*row, 3] for row in ROWS)]
+    with pytest.warns(UserWarning, match=f"'{heading}' is not used"):
+        assert counts(written(tmp_path, rows, ",")) == COUNTS
