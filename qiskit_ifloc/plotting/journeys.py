@@ -51,7 +51,7 @@ def check_size(cases: int, steps: int, modes: int, values: int) -> None:
     if cases > _MOST_CASES or modes > MOST_MODES or cases * steps * values > _MOST_CELLS:
         raise ValueError(
             f"The page would be too large: {cases:,} cases of {steps:,} steps on {modes:,} modes, "
-            "so use fewer paths, absorbers or uses."
+            f"and there is room for {MOST_MODES} modes, so use fewer paths, absorbers or uses."
         )
 
 

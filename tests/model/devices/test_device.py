@@ -127,8 +127,7 @@ def test_a_comb_of_independent_uses_acts_like_its_kraus_operators():
     assert ifl.evaluate(strategy, comb).table == pytest.approx(ifl.evaluate(strategy, device).table)
     with pytest.raises(ValueError, match="2 slots"):
         ifl.evaluate(random_strategy(rng, device, 1), comb)
-    with pytest.raises(ValueError, match="no circuit"):
-        ifl.run(strategy, comb)
+    assert ifl.run(strategy, comb, seed=1).agrees
 
 
 def test_unphysical_combs_are_refused():

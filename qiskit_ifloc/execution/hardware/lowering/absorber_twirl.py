@@ -59,7 +59,7 @@ class AbsorberTwirl:
                 opened.barrier(*held, item.qubits[-1])
                 for qubit in () if is_inside else held:
                     opened.rz(self._angle(names[qubit]), qubit)
-            elif is_inside and item.name == "ry":
+            elif is_inside and item.name == "ry" and isinstance(item.params[0], Parameter):
                 opened.ry(self._angle(*own, *item.params), item.qubits)
             else:
                 opened.append(item)
