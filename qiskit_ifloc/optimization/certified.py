@@ -1,12 +1,9 @@
 """The certified optimum of a problem without noise."""
 
 import math
-from functools import cache
-from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices import CombDevice, PathDevice
@@ -24,6 +21,7 @@ from qiskit_ifloc.optimization.solving.bracketing import Attempt
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
 from qiskit_ifloc.optimization.solving.duality import REFUTED, is_refuted
+from qiskit_ifloc.optimization.solving.threads import one_thread
 
 _FAINT = 1e-3
 """A Kraus term with less than this share of the largest weight may well be noise."""
@@ -117,16 +115,9 @@ def upper_tangent(device: Device, uses: int, epsilon: float) -> tuple[float, flo
 
     For a positive ``epsilon``, that line bounds the optimum at every other background too.
     """
-    with thread_pools().limit(limits=1):
+    with one_thread():
         upper, proof, _ = Problem(device, uses).bound(checked_goal(device, min(epsilon, 1.0)))
     return upper, proof.prices.false_report
-
-
-@cache
-def thread_pools() -> ThreadpoolController:
-    """Finding the pools takes longer than a small solve, so it is done once."""
-    import_module("scipy.linalg")  # it brings a pool of its own
-    return ThreadpoolController()
 
 
 def _notes(program: Formulation, best: Optimum, tolerance: float) -> list[str]:

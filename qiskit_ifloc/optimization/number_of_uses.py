@@ -39,7 +39,7 @@ class _OptimumByUses:
 
     def __init__(self, device: Device, max_uses: int, options: dict[str, Any]) -> None:
         self.most = _checks.integer("max_uses", max_uses)
-        self._only_rises = can_idle(device, options.get("noise_model"))
+        self.only_rises = can_idle(device, options.get("noise_model"))
         self.at = cache(lambda uses: optimize(device, uses, **options))
 
     def climb(self, goal: float, gain: float, most: int | None = None) -> tuple[int, bool]:
@@ -48,7 +48,7 @@ class _OptimumByUses:
         while self.at(uses).lower < goal and uses < most:
             more = min(2 * uses, most)
             if self.at(more).lower <= self.at(uses).lower + gain:
-                return more if self._only_rises else self._peak(max(1, uses // 2), more), True
+                return more if self.only_rises else self._peak(max(1, uses // 2), more), True
             uses = more
         return uses, False
 
@@ -138,4 +138,4 @@ def saturation(
 def best_within(device: Device, uses: int, **options: Any) -> Optimum:
     """Return the best optimum with at most so many uses; under loss, fewer can be better."""
     curve = _OptimumByUses(device, uses, options)
-    return curve.at(curve.climb(2.0, -_SLACK)[0])
+    return curve.at(uses if curve.only_rises else curve.climb(2.0, -_SLACK)[0])

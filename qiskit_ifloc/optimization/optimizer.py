@@ -10,10 +10,11 @@ from qiskit_ifloc.model.noise import Noise, NoiseModel, optical_noise
 from qiskit_ifloc.optimization.absorption import (
     loss_counts_as_absorbed,
 )
-from qiskit_ifloc.optimization.certified import Problem, thread_pools
+from qiskit_ifloc.optimization.certified import Problem
 from qiskit_ifloc.optimization.optimum import SEARCH, Optimum
 from qiskit_ifloc.optimization.programs.formulation import METHODS
 from qiskit_ifloc.optimization.programs.goal import Relevance, checked_goal
+from qiskit_ifloc.optimization.solving.threads import one_thread
 from qiskit_ifloc.optimization.under_noise import solved_or_searched
 
 
@@ -85,8 +86,7 @@ def optimize(
     truncate = _checks.probability("truncate", truncate)
     problem = Problem(device, uses, method, solver, tolerance, truncate)
     noise = optical_noise(noise_model, "optimize")
-    # The matrices are small, so BLAS threads only get in each other's way.
-    with _progress.progress("Optimizing", enabled=progress), thread_pools().limit(limits=1):
+    with _progress.progress("Optimizing", enabled=progress), one_thread():
         best, notes = solved_or_searched(problem, goal, noise)
     notes += loss_counts_as_absorbed(device) if goal.minds_absorption else []
     if not device.has_empty and (0 < epsilon < 1 or false_report_cost):

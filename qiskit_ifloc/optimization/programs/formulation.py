@@ -23,7 +23,14 @@ from qiskit_ifloc.optimization.programs.branches import (
 )
 from qiskit_ifloc.optimization.programs.chain import Chain, Cone, Nodes, pulled, real_if_possible
 from qiskit_ifloc.optimization.programs.goal import Goal
-from qiskit_ifloc.optimization.programs.sizing import MAX_CONES, Shape, Size, checked_size, refuse
+from qiskit_ifloc.optimization.programs.sizing import (
+    MAX_CONES,
+    WIDE,
+    Shape,
+    Size,
+    checked_size,
+    refuse,
+)
 from qiskit_ifloc.optimization.programs.symmetric import Levels, reducible
 
 METHODS = ("auto", "symmetric", "branch", "choi")
@@ -75,7 +82,19 @@ def formulate(
     if method == "choi":
         return _choi(device, uses, goal)
     entries, size = sized_entries(device, uses, goal, truncate)
-    return replace(branch_formulation(device, entries, uses, goal, spans), size=size)
+    program = replace(branch_formulation(device, entries, uses, goal, spans), size=size)
+    return replace(program, norms=_even_norms(program)) if size.variables >= WIDE else program
+
+
+def _even_norms(program: Formulation) -> list[Nodes]:
+    """Return the norms under a strategy that probes evenly. They save a wide program some steps."""
+    gram, norms = np.ones((1, 1)), [program.norms[0]]
+    for use, (passed,) in zip(program.chain.uses, program.norms[1:], strict=True):
+        ports = [(cone.inputs, port) for cone in use for _, port in cone.outputs]
+        shares = sum(len(cone.inputs) for cone in use)
+        gram = np.sum([m.conj().T @ pulled(own, [gram]) @ m for own, m in ports], axis=0) / shares
+        norms.append([np.maximum(np.sqrt(np.abs(np.diag(gram))), 1e-2 * passed)])
+    return norms
 
 
 def sized_entries(device: Device, uses: int, goal: Goal, truncate: float) -> tuple[Entries, Size]:

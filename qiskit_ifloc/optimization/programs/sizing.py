@@ -8,6 +8,9 @@ MAX_CONES = 200_000
 MAX_VARIABLES = 3400
 """In one use. Past this, a single call to LAPACK outlasts the patience for Ctrl-C."""
 
+WIDE = 300
+"""From so many variables in one use on, most of the time goes into factoring."""
+
 _BYTES_A_COEFFICIENT = 120
 _COPIES = 25
 """About how many arrays of the size of its cones the structured solver holds."""

@@ -14,7 +14,7 @@ from qiskit_ifloc.optimization.programs.sizing import MAX_BYTES
 from qiskit_ifloc.optimization.solving.bracketing import Attempt, Solve, Try, bracket
 
 STRUCTURED = "STRUCTURED"
-_USUAL_STEPS = 35
+_USUAL_STEPS = 30
 
 _WIDE_CHOI = 200
 """Past this side, SCS goes for many seconds without looking for Ctrl-C."""

@@ -81,3 +81,17 @@ def test_clarabel_takes_over_if_it_fails(monkeypatch):
     best = ifl.optimize(unequal(3), 2, solver="structured")
     assert (best.solver, best.notes) == ("CLARABEL", ("STRUCTURED did not converge.",))
     assert best.gap < 1e-7
+
+
+@pytest.mark.parametrize("leak", [0, 0.3j])
+def test_the_shortcuts_for_wide_programs_reach_the_same_optimum(monkeypatch, leak):
+    device = Device.multipath(7, 1, True, np.linspace(0.9, 0.99, 7), leak)
+    plain = ifl.optimize(device, 3, solver="clarabel")
+    for name in ("schur.WIDE", "schur._VERY_WIDE", "schur._CHUNK", "coordinates._LARGE"):
+        monkeypatch.setattr(f"qiskit_ifloc.optimization.solving.structured.{name}", 1)
+    monkeypatch.setattr("qiskit_ifloc.optimization.programs.formulation.WIDE", 1)
+    monkeypatch.setattr(interior, "_SCREENED", 2)
+    wide = ifl.optimize(device, 3, solver="structured")
+    assert (wide.solver, wide.notes) == ("STRUCTURED", ())
+    assert wide.gap < 1e-8
+    assert wide.lower == pytest.approx(plain.lower, abs=1e-7)

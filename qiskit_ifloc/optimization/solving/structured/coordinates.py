@@ -1,6 +1,6 @@
 """Real, orthonormal coordinates for Hermitian matrices."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -34,13 +34,16 @@ class Coordinates:
         half[..., self._rows, self._columns] = factor * values
         return half + adjoint(half)
 
-    def congruences(self, other: "Coordinates", factors: np.ndarray) -> np.ndarray:
+    def congruences(
+        self, other: "Coordinates", factors: np.ndarray, is_half: bool = False
+    ) -> np.ndarray:
         """Return the matrix of Λ → Σ U Λ U†, from the other coordinates to these.
 
-        The factors U are indexed (map, term, own row, other's row).
+        The factors U are indexed (map, term, own row, other's row). With ``is_half``, only
+        the upper triangle of that matrix need be right.
         """
         if len(factors) == 1 and not self._is_complex and self.size * other.size > _LARGE:
-            return self._row_by_row(other, factors[0])[np.newaxis]
+            return self._row_by_row(other, factors[0], is_half)[np.newaxis]
         flat = factors.reshape(*factors.shape[:2], -1)
         products = (flat.mT @ flat.conj()).reshape(len(flat), -1)
         width = flat.shape[-1]
@@ -51,20 +54,28 @@ class Coordinates:
             return straight.real + crossed.imag
         return (straight + crossed) * np.outer(self._weights, other._weights)
 
-    def _row_by_row(self, other: "Coordinates", factors: np.ndarray) -> np.ndarray:
-        """Form only the upper triangle, in pieces that stay in the cache."""
-        found, first = np.empty((self.count, other.count)), 0
+    def _row_by_row(self, other: "Coordinates", factors: np.ndarray, is_half: bool) -> np.ndarray:
+        """Form the map in pieces that stay in the cache: for each i, the rows (i, j ≥ i)."""
+        found, first = np.zeros((self.count, other.count), factors.dtype), 0
         by_row = np.ascontiguousarray(factors.swapaxes(0, 1))
-        straight = other._rows * other.size + other._columns
-        crossed = other._columns * other.size + other._rows
         for row in range(self.size):
-            products = (by_row[row].T @ by_row[row:]).reshape(self.size - row, -1)
-            part = found[first : first + len(products)]
+            skipped, left = (row, first) if is_half else (0, 0)
+            products = by_row[row, :, skipped:].T @ by_row[row:, :, skipped:]
+            products = products.reshape(self.size - row, -1)
+            straight, crossed = _triangle(other.size - skipped)
+            part = found[first : first + len(products), left:]
             np.add(products.take(straight, axis=1), products.take(crossed, axis=1), out=part)
             part[0] *= np.sqrt(0.5)
             first += len(products)
-        found *= other._weights
+        found *= other._weights.astype(found.dtype)
         return found
+
+
+@cache
+def _triangle(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return where the entries of an upper triangle lie in a flat matrix, and in its transpose."""
+    rows, columns = np.triu_indices(size)
+    return rows * size + columns, columns * size + rows
 
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:

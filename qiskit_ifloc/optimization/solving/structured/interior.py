@@ -7,9 +7,11 @@ accurate. Vandenberghe, "The CVXOPT linear and quadratic cone program solvers", 
 
 import contextlib
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from qiskit_ifloc.optimization.programs.chain import Chain, Solution
 from qiskit_ifloc.optimization.solving.bracketing import SolverFailure
@@ -27,6 +29,11 @@ _PATIENCE = 4
 _USELESS = 0.01
 _DAMPINGS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 _REFINEMENTS = 20
+_ROUGH_ROUNDS = 3
+"""More refinements than these cost more than single precision saves."""
+
+_SCREENED = 12
+"""From this side on, a test of each cone by Cholesky is faster than all eigenvalues."""
 
 
 class Point(NamedTuple):
@@ -107,27 +114,34 @@ class _Newton:
     def advanced(self) -> Point:
         """Predict a step to the optimum, correct it toward the central path, and take it."""
         self._factor()
-        guess = self._step([-centre for centre in self._centres], _REFINEMENTS)
-        primal, dual = self._lengths(guess, 1.0)
-        left = _inner(self._moved(guess.cones, primal), self._moved(guess.slacks, dual))
+        step = self._step([-centre for centre in self._centres])
+        primal, dual = self._lengths(step, 1.0)
+        left = _inner(self._moved(step.cones, primal), self._moved(step.slacks, dual))
         degree = sum(own.size for own in self._point.diagonals)
-        aim = max(left / self._gap, 0) ** max(1, 3 * min(primal, dual) ** 2) * self._gap / degree
+        # Bolder aims save steps on wide programs, but cost small ones their last digits.
+        boldness = max(2 if self._schur.is_wide else 1, 3 * min(primal, dual) ** 2)
+        step = self._corrected(step, max(left / self._gap, 0) ** boldness * self._gap / degree)
+        return self._after(step, *self._lengths(step, 0.9 + 0.09 * min(primal, dual)))
+
+    def _corrected(self, step: Step, aim: float) -> Step:
+        """Return the step to where XS = aim, allowing for how an earlier step bends."""
         wanted = []
-        for own, cone, slack in zip(self._point.diagonals, *guess[:2], strict=True):
+        for own, cone, slack in zip(self._point.diagonals, *step[:2], strict=True):
             bend = cone @ slack
             mean = (own[..., np.newaxis] + own[..., np.newaxis, :]) / 2
             wanted.append(_diagonal(aim / own - own) - (bend + adjoint(bend)) / (2 * mean))
-        step = self._step(wanted, _REFINEMENTS)
-        return self._after(step, *self._lengths(step, 0.9 + 0.09 * min(primal, dual)))
+        return self._step(wanted)
 
     def _factor(self) -> None:
         for damping in _DAMPINGS:
             self._schur.assemble(self._batches)
             if self._schur.factor(damping):
-                return
+                return None
+            if self._schur.sharpen():
+                return self._factor()
         raise np.linalg.LinAlgError
 
-    def _step(self, wanted: Stacks, rounds: int) -> Step:
+    def _step(self, wanted: Stacks) -> Step:
         """Return the step to feasibility in which the changes of X and S add up as wanted.
 
         Near the end the factored system is inexact, so it only guides conjugate gradients.
@@ -135,7 +149,7 @@ class _Newton:
         slacks, multipliers = self._excess, np.zeros(len(self._unmet))
         missing = self._pushed(list(map(np.subtract, wanted, slacks))) - self._unmet
         direction, size = multipliers, 1.0
-        for _ in range(rounds):
+        for rounds in range(_REFINEMENTS):
             guided = self._schur.solve(missing)
             size, earlier = missing @ guided, size
             direction = guided + size / earlier * direction
@@ -146,6 +160,9 @@ class _Newton:
             missing = missing - length * self._pushed(images)
             if np.abs(missing).max() < 1e-3 * self._gap:
                 break
+            if rounds == _ROUGH_ROUNDS and self._schur.sharpen():
+                self._factor()
+                return self._step(wanted)
         return Step(list(map(np.subtract, wanted, slacks)), slacks, multipliers)
 
     def _lengths(self, step: Step, share: float) -> list[float]:
@@ -153,11 +170,7 @@ class _Newton:
         roots = [
             np.sqrt(own[..., np.newaxis] * own[..., np.newaxis, :]) for own in self._point.diagonals
         ]
-        falls = (
-            max(-np.linalg.eigvalsh(each).min() for each in map(np.divide, changes, roots))
-            for changes in step[:2]
-        )
-        return [share / max(fall, share) for fall in falls]
+        return [share / reduce(_fall, map(np.divide, each, roots), share) for each in step[:2]]
 
     def _moved(self, changes: Stacks, length: float) -> Stacks:
         return [old + length * change for old, change in zip(self._centres, changes, strict=True)]
@@ -171,6 +184,20 @@ class _Newton:
             frames.append(frame @ factor @ (turn / squares[..., np.newaxis, :] ** 0.25))
             diagonals.append(np.sqrt(squares))
         return Point(frames, diagonals, self._point.multipliers + dual * step.multipliers)
+
+
+def _fall(least: float, stack: np.ndarray) -> float:
+    """Return how far the eigenvalues of a stack reach below zero, or ``least`` if that is more."""
+    size = stack.shape[-1]
+    if size < _SCREENED:
+        return max(least, -np.linalg.eigvalsh(stack).min())
+    cholesky, shift = get_lapack_funcs("potrf", [stack]), least * np.eye(size)
+    # In a scattered order, few matrices beat all those before them.
+    for matrix in np.random.default_rng(0).permutation(stack.reshape(-1, size, size)):
+        if cholesky((matrix + shift).T, clean=0, overwrite_a=1)[1]:
+            least = max(least, -np.linalg.eigvalsh(matrix)[0])
+            shift = least * np.eye(size)
+    return least
 
 
 def _diagonal(values: np.ndarray) -> np.ndarray:
