@@ -5,10 +5,9 @@ of output rows. Every such freedom lowers the number of equations, and so of gat
 """
 
 import itertools
-import math
-from collections.abc import Iterator
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -18,12 +17,14 @@ MAX_EQUATIONS = 330
 """Past these a fit takes over ten seconds, and a generic decomposition is used."""
 
 _CONVERGED = 1e-12
-_PAULI = {"ry": [[0, -1j], [1j, 0]], "rz": [[1, 0], [0, -1]]}
+_GENERATORS = {"ry": np.array([[0, -1], [1, 0]]), "rz": np.diag([-1j, 1j])}
+"""−i times the Pauli matrix of each rotation."""
 
 Gates = list[tuple[str, tuple[int, ...]]]
 
 
-class Task(NamedTuple):
+@dataclass(frozen=True)
+class Task:
     """Map ``inputs`` to ``outputs``, up to a unitary on each list of rows in ``sectors``.
 
     With no sectors, only a global phase is free.
@@ -47,22 +48,32 @@ class Task(NamedTuple):
             overlap = np.vdot(self.outputs, reached)
             return np.eye(len(reached)) * (overlap / abs(overlap) if overlap else 1)
         unitary = np.zeros((len(reached),) * 2, dtype=np.result_type(reached, self.outputs))
-        for rows in self.sectors:
-            left, _, right = np.linalg.svd(reached[rows] @ self.outputs[rows].conj().T)
-            unitary[np.ix_(rows, rows)] = left @ right
+        for rows in self._sectors_by_size:
+            left, _, right = np.linalg.svd(reached[rows] @ self.outputs[rows].conj().mT)
+            unitary[rows[:, :, np.newaxis], rows[:, np.newaxis]] = left @ right
         return unitary
+
+    @cached_property
+    def _sectors_by_size(self) -> list[np.ndarray]:
+        groups = itertools.groupby(sorted(self.sectors, key=len), len)
+        return [np.array(list(group)) for _, group in groups]
 
     def free_moves(self, outputs: np.ndarray) -> list[np.ndarray]:
         """Return the directions in which the freedom can move the outputs."""
-        moves = [] if self.is_real else [1j * outputs]
+        return [*([] if self.is_real else [1j * outputs]), *(self._turns @ outputs)]
+
+    @cached_property
+    def _turns(self) -> np.ndarray:
+        """A basis of the anti-Hermitian matrices on each sector that holds some output."""
+        size, turns = len(self.outputs), []
         for rows in (rows for rows in self.sectors if self.outputs[rows].any()):
             for a, b in itertools.combinations_with_replacement(rows, 2):
                 for weight in ([] if a == b else [1]) + ([] if self.is_real else [1j]):
-                    move = np.zeros_like(outputs, dtype=float if self.is_real else complex)
-                    move[a] += weight * outputs[b]
-                    move[b] -= np.conj(weight) * outputs[a]
-                    moves.append(move)
-        return moves
+                    turn = np.zeros((size, size), dtype=float if self.is_real else complex)
+                    turn[a, b] += weight
+                    turn[b, a] -= np.conj(weight)
+                    turns.append(turn)
+        return np.reshape(turns, (-1, size, size))
 
 
 def fit(task: Task, all_to_all: bool, seed: int) -> QuantumCircuit | None:
@@ -113,8 +124,8 @@ def _ansatz(width: int, pairs: list[tuple[int, ...]], is_real: bool) -> Gates:
 
 def _solve(task: Task, gates: Gates, rng: np.random.Generator) -> np.ndarray | None:
     angles = rng.uniform(-np.pi, np.pi, sum(name != "cz" for name, _ in gates))
-    residual, jacobian = _linearized(task, gates, angles)
-    damping, history = 0.1, []
+    residual, derive = _linearized(task, gates, angles)
+    jacobian, damping, history = derive(), 0.1, []
     for iteration in range(150):
         history.append(float(np.linalg.norm(residual)))
         if history[-1] < _CONVERGED:
@@ -123,31 +134,43 @@ def _solve(task: Task, gates: Gates, rng: np.random.Generator) -> np.ndarray | N
             break
         normal = jacobian @ jacobian.T + (damping * history[-1] + 1e-13) * np.eye(len(jacobian))
         trial = angles - np.linalg.solve(normal, jacobian @ residual)[: len(angles)]
-        new = _linearized(task, gates, trial)
-        if np.linalg.norm(new[0]) < history[-1]:
-            angles, (residual, jacobian), damping = trial, new, damping / 3
+        left, derive = _linearized(task, gates, trial)
+        if np.linalg.norm(left) < history[-1]:
+            angles, residual, jacobian, damping = trial, left, derive(), damping / 3
         else:
             damping *= 5
     return None
 
 
-def _linearized(task: Task, gates: Gates, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the residual, and its derivative by each angle and then by each free move."""
-    unitary = np.eye(len(task.inputs))
-    unused, pulled_back = iter(angles), []
+def _linearized(
+    task: Task, gates: Gates, angles: np.ndarray
+) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+    """Return the residual, and what gives its derivative by each angle and then each free move."""
+    size, turns = len(task.inputs), [gate for gate in gates if gate[0] != "cz"]
+    generators = np.real_if_close(np.array([_GENERATORS[name] for name, _ in turns]))
+    halves = angles[:, np.newaxis, np.newaxis] / 2
+    rotations = np.cos(halves) * np.eye(2) + np.sin(halves) * generators
+    unitary, after = np.eye(size), np.empty((len(turns), size, size), rotations.dtype)
+    unused = zip(rotations, after, strict=True)
     for name, qubits in gates:
-        matrix = _generator(name, qubits, task.width)
         if name == "cz":
-            unitary = matrix @ unitary
-            continue
-        turned, half = matrix @ unitary, next(unused) / 2
-        pulled_back.append(unitary.conj().T @ (turned @ task.inputs) / 2)
-        unitary = math.cos(half) * unitary + math.sin(half) * turned
+            unitary = _signs(qubits, size) * unitary
+        else:
+            (rotation, kept), shape = next(unused), (-1, 2, size << qubits[0])
+            np.matmul(rotation, unitary.reshape(shape), out=kept.reshape(shape))
+            unitary = kept
     reached = unitary @ task.inputs
     wanted = task.gauge(reached) @ task.outputs
-    rows = [*(unitary @ np.array(pulled_back)), *task.free_moves(wanted)]
-    flat = _flat([reached - wanted, *rows])
-    return flat[0], flat[1:]
+
+    def derive() -> np.ndarray:
+        states, bits = after @ task.inputs, np.array([qubits for _, qubits in turns])[:, 0]
+        for bit in range(task.width):
+            own = states[bits == bit]
+            pairs = own.reshape(len(own), -1, 2, own.shape[-1] << bit)
+            states[bits == bit] = (generators[bits == bit, np.newaxis] @ pairs).reshape(own.shape)
+        return _flat([*(unitary @ (after.conj().mT @ states) / 2), *task.free_moves(wanted)])
+
+    return _flat([reached - wanted])[0], derive
 
 
 def _flat(matrices: list[np.ndarray]) -> np.ndarray:
@@ -156,13 +179,10 @@ def _flat(matrices: list[np.ndarray]) -> np.ndarray:
 
 
 @cache
-def _generator(name: str, qubits: tuple[int, ...], width: int) -> np.ndarray:
-    """Return a CZ gate, or −i times the Pauli matrix of a rotation, on all the qubits."""
-    if name == "cz":
-        both = sum(1 << qubit for qubit in qubits)
-        return np.diag([-1.0 if value & both == both else 1.0 for value in range(2**width)])
-    single = np.real_if_close(-1j * np.array(_PAULI[name]))
-    return np.kron(np.kron(np.eye(2 ** (width - 1 - qubits[0])), single), np.eye(2 ** qubits[0]))
+def _signs(qubits: tuple[int, ...], size: int) -> np.ndarray:
+    """Return the diagonal of a CZ gate, as a column."""
+    both = sum(1 << qubit for qubit in qubits)
+    return np.array([[-1.0 if value & both == both else 1.0] for value in range(size)])
 
 
 def _circuit(width: int, gates: Gates, angles: np.ndarray) -> QuantumCircuit:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import dropwhile, islice
 
 import numpy as np
@@ -143,13 +143,29 @@ def _synthesize(
     sectors = [np.flatnonzero(np.array(labels) == label) for label in sorted(set(labels or ()))]
     task = Task(before, after, sectors)
     for circuit in _candidates(task, all_to_all, seed):
-        reached = Operator(circuit).data @ before
+        reached = _applied(circuit, before)
         gauge = task.gauge(reached.real if task.is_real and not reached.imag.any() else reached)
         if np.abs(reached - gauge @ after).max() < _ACCEPTED:
             if not sectors:
                 circuit.global_phase -= np.angle(gauge[0, 0])
             return circuit, gauge
     raise TranspilerError("No decomposition reproduced the isometry: please report its matrix.")
+
+
+def _applied(circuit: QuantumCircuit, states: np.ndarray) -> np.ndarray:
+    """Return ``Operator(circuit).data @ states``, several times faster."""
+    width = circuit.num_qubits
+    rows, states = np.arange(2**width).reshape((2,) * width), states.astype(complex)
+
+    @cache
+    def grouped(qubits: tuple[Qubit, ...]) -> np.ndarray:
+        axes = [width - 1 - circuit.find_bit(qubit).index for qubit in reversed(qubits)]
+        return np.moveaxis(rows, axes, range(-len(axes), 0)).reshape(-1, 2 ** len(axes))
+
+    for item in circuit.data:
+        matrix, own = item.matrix, grouped(item.qubits)
+        states[own] = (Operator(item.operation).data if matrix is None else matrix) @ states[own]
+    return np.exp(1j * float(circuit.global_phase)) * states
 
 
 def _candidates(task: Task, all_to_all: bool, seed: int) -> Iterator[QuantumCircuit]:

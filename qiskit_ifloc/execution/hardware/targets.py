@@ -35,9 +35,9 @@ class NoRoom(ValueError):
 
 def operations(circuit: QuantumCircuit, places: tuple[int, ...] | None = None) -> Iterator[Placed]:
     """Yield each operation with its physical qubits, those inside an ``if`` included."""
+    index = dict(zip(circuit.qubits, places or range(circuit.num_qubits), strict=True))
     for item in circuit.data:
-        local = (circuit.find_bit(qubit).index for qubit in item.qubits)
-        qubits = tuple(local if places is None else (places[index] for index in local))
+        qubits = tuple(map(index.__getitem__, item.qubits))
         if item.name != "barrier":
             yield item.operation, qubits
         if item.is_control_flow():
@@ -68,11 +68,10 @@ def read_midway(circuit: QuantumCircuit) -> set[int]:
 
 def check_obeys(circuit: QuantumCircuit, target: Target) -> None:
     """Check every instruction against the target, which local mode does not do."""
-    for operation, qubits in operations(circuit):
-        where = None if operation.name == "if_else" else qubits
-        if not target.instruction_supported(operation.name, where):
-            raise RuntimeError(f"The backend cannot run {operation.name} on the qubits {qubits}.")
-        if figure(target, operation.name, qubits, "error") >= 1:
+    for name, qubits in dict.fromkeys((op.name, at) for op, at in operations(circuit)):
+        if not target.instruction_supported(name, None if name == "if_else" else qubits):
+            raise RuntimeError(f"The backend cannot run {name} on the qubits {qubits}.")
+        if figure(target, name, qubits, "error") >= 1:
             raise NoRoom
 
 

@@ -36,7 +36,7 @@ class Engine:
         # Aer's fusion of Kraus maps can give probabilities that add up to more than 1.
         self._backend = AerSimulator(
             method=self._method,
-            noise_model=model and self._model,
+            noise_model=model and gate_noise.Finished(self._model),
             max_parallel_experiments=0,
             fusion_enable=once and not density,
         )

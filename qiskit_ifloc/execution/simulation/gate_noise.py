@@ -5,6 +5,7 @@ Aer offers no public way to read a model's errors back, so this file alone reads
 
 import copy
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 import numpy as np
 from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError, depolarizing_error
@@ -67,6 +68,21 @@ def without_joint_readout(model: NoiseModel) -> tuple[NoiseModel, dict[Qubits, R
     errors, rest = model._local_readout_errors, copy.copy(model)
     rest._local_readout_errors = {qubits: errors[qubits] for qubits in errors if len(qubits) == 1}
     return rest, {qubits: errors[qubits] for qubits in errors if len(qubits) > 1}
+
+
+class Finished(NoiseModel):
+    """A model that no longer changes, so that it is written out once, not for each call to Aer."""
+
+    def __init__(self, model: NoiseModel) -> None:
+        self.__dict__.update(vars(model))
+        self._model, self._written = model, cache(model.to_dict)
+
+    def to_dict(self, serializable: bool = False) -> dict:
+        return self._written(serializable)
+
+    def __deepcopy__(self, memo: dict) -> NoiseModel:
+        """Aer adds a circuit's own errors to a copy."""
+        return copy.deepcopy(self._model, memo)
 
 
 def has_gate_errors(model: NoiseModel) -> bool:

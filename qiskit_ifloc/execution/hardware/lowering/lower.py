@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any, NamedTuple, cast
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler import PassManager, StagedPassManager, Target, generate_preset_pass_manager
 from qiskit.transpiler.passes import ApplyLayout
 
 from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
@@ -90,8 +90,13 @@ def resources(strategy: Strategy, device: Device) -> tuple[int, int]:
     target = Target.from_configuration(["cz", "rz", "sx", "x", "measure", "reset"])
     style = hardware_style("binary", HardwareOptions("reuse", dynamic=False), target)
     apparatus = Apparatus(strategy, device, style)
-    circuit = transpile(Template(apparatus, device._cases()).circuit, Chip(target))
-    return apparatus.num_qubits, targets.two_qubit_gates(circuit)
+    circuit = _gentle(target).run(Template(apparatus, device._cases()).circuit)
+    return apparatus.num_qubits, circuit.count_ops().get("cz", 0)
+
+
+def _gentle(target: Target) -> StagedPassManager:
+    """Level 1 never rounds an angle."""
+    return generate_preset_pass_manager(1, target=target, init_method="ifloc")
 
 
 def _encodings(strategy: Strategy, device: Device) -> list[str]:
@@ -119,7 +124,7 @@ def transpile(
     hopeless: float = math.inf,
     twirl: AbsorberTwirl | None = None,
 ) -> QuantumCircuit:
-    """Lay out and route as level 2 does, but optimize as level 1, which never rounds an angle."""
+    """Lay out and route as level 2 does, but optimize as level 1."""
     target, coupling = chip.target, chip.target.build_coupling_map()
 
     def attempt(start: QuantumCircuit, seed: int) -> QuantumCircuit:
@@ -131,7 +136,7 @@ def transpile(
             passes.post_optimization = PassManager([BestLayout(chip), ApplyLayout()])
         return _with_mid_measure(passes.run(start), target)
 
-    gentle = generate_preset_pass_manager(1, target=target, init_method="ifloc")
+    gentle = _gentle(target)
     _check_room(circuit, target)
     unrouted = gentle.init.run(circuit)
     unrouted = unrouted if twirl is None else twirl.opened(unrouted)
@@ -159,7 +164,8 @@ def _check_room(circuit: QuantumCircuit, target: Target) -> None:
 
 def _with_mid_measure(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     """Read each qubit that is measured midway by the shorter measurement, every time."""
-    name = targets.MID_MEASURE
+    if (name := targets.MID_MEASURE) not in target.operation_names:
+        return circuit
     able = {
         circuit.qubits[qubit]
         for qubit in targets.read_midway(circuit)

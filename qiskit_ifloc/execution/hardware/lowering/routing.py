@@ -104,14 +104,18 @@ def _advanced(
         if places in seen:
             continue
         seen.add(places)
-        options = list(_meetings(places, first, second, graph))
+        here, there = places[first], places[second]
+        are_placed = here != _UNPLACED != there
+        are_neighbours = are_placed and there in graph[here]
+        options = (
+            [places] * are_neighbours if are_placed else _meetings(places, first, second, graph)
+        )
         for met in options:
             limit = min(limit, cost + _SLACK)
             sites = met[first], met[second]
             for exchanges, after in ((False, met), (True, _swapped(met, sites))):
                 if after not in found or found[after].cost > cost + 1 + exchanges:
                     found[after] = Route(cost + 1 + exchanges, earlier, swaps, sites, exchanges)
-        are_neighbours = options and _UNPLACED not in (places[first], places[second])
         for pair in () if are_neighbours or cost + 2 > limit else _moves(places, graph):
             rank, dearer = rank + 1, cost + (3 if pair[1] in places else 2)
             if dearer <= limit and (moved := _swapped(places, pair)) not in seen:
@@ -135,8 +139,12 @@ def _moves(places: Places, graph: Graph) -> Iterator[Pair]:
 
 
 def _swapped(places: Places, pair: Pair) -> Places:
-    a, b = pair
-    return tuple([b if site == a else a if site == b else site for site in places])
+    (a, b), moved = pair, list(places)
+    if a in places:
+        moved[places.index(a)] = b
+    if b in places:
+        moved[places.index(b)] = a
+    return tuple(moved)
 
 
 def _replayed(circuit: QuantumCircuit, steps: list[Route], sites: list[int]) -> QuantumCircuit:
