@@ -14,7 +14,6 @@ from benchmarks.harness import Finding
 
 BENCHMARKS = simulation.BENCHMARKS | gates.BENCHMARKS | solving.BENCHMARKS
 BENCHMARKS |= noise.BENCHMARKS | optics.BENCHMARKS | peers.BENCHMARKS
-MAX_MEGABYTES = 1000
 
 
 def measure(name: str) -> tuple[Finding, float]:
@@ -35,7 +34,7 @@ def main() -> int:
             finding, megabytes = process.submit(measure, name).result()
         # A comparison's memory is mostly the peer's.
         compares = name in peers.BENCHMARKS
-        met = finding.met and (compares or megabytes < MAX_MEGABYTES)
+        met = finding.met and (compares or megabytes < benchmark.megabytes)
         memory = "" if compares else f"{megabytes:.0f} MB"
         print(f"| {name} | {finding.seconds:.3g} s | {memory} | {finding.detail} |", flush=True)
         if not met:

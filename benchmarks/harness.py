@@ -16,10 +16,11 @@ class Finding(NamedTuple):
 
 
 class Benchmark(NamedTuple):
-    """A measurement, with its target in words."""
+    """A measurement, with its target in words, and the memory that it may take."""
 
     target: str
     measure: Callable[[], Finding]
+    megabytes: int = 1000
 
 
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:

@@ -85,6 +85,23 @@ def zeno_shot_by_shot() -> Finding:
     return Finding(seconds, f"{seconds / ours:.0f} times ours", seconds / ours >= 30)
 
 
+def comparison() -> Finding:
+    compare = partial(ifl.studies.compare, seed=1, progress=False)
+    compare(Device.multipath(2), 1)  # for the imports
+    found, seconds = timed(partial(compare, Device.multipath(4, 2, True), 4))
+    return Finding(seconds, f"{len(found.entries)} strategies, each run and counted", seconds < 3)
+
+
+def dry_run() -> Finding:
+    device, small = Device.multipath(4), Device.multipath(2)
+    plan_for = partial(ifl.execution.dry_run, backend="fake_miami", seed=1)
+    plan_for(protocols.multiport(small), small)  # for the imports
+    plan, seconds = timed(partial(plan_for, protocols.recycling(device, 3), device))
+    more = timed(lambda: plan.predicted)[1]
+    detail = f"{plan.two_qubit_gates} CZ; {more:.2g} s more to predict its rates"
+    return Finding(seconds, detail, seconds < 4)
+
+
 BENCHMARKS = {
     "run: the demo": Benchmark(
         "5 s", partial(command, "run multiport --paths 4 --seed 1 --plot demo.png", 5)
@@ -101,5 +118,7 @@ BENCHMARKS = {
     "run: 4 paths on fake_kingston": Benchmark(
         "15 s", partial(command, "run multiport --paths 4 --backend fake_kingston", 15)
     ),
+    "run: dry run, 3 passes of recycling, fake_miami": Benchmark("4 s", dry_run),
+    "run: compare, (4, 2, 4), rail": Benchmark("3 s", comparison),
     "run: ifloc reproduce": Benchmark("120 s", partial(command, "reproduce --out paper", 120, 1)),
 }

@@ -133,7 +133,8 @@ BENCHMARKS = {
     "solve: (1000000, 1, 100)": case(30, 1e-4, Device.multipath(10**6), 100, relative=True),
     "solve: 12 unequal paths, rail, 10 uses": Benchmark("a tenth, 1e-07", against_clarabel),
     "solve: 20 such paths, complex absorbers": case(12, 1e-7, unequal(20, 0.3), 10),
-    "solve: 32 such paths": case(30, 1e-7, unequal(32), 10),
+    "solve: 32 such paths": case(8, 1e-7, unequal(32), 10),
+    "solve: 64 such paths": case(180, 1e-7, unequal(64), 10)._replace(megabytes=3000),
     "solve: 5 such paths, ε = 1e-7, 4 uses": case(3, 1e-7, unequal(5), 4, epsilon=1e-7),
     "solve: 4 dephased paths, ε = 0.01, 2 uses": case(10, 1e-6, dephased(4), 2, epsilon=0.01),
     "solve: 1000 paths, 100 to 1000 uses": Benchmark(
