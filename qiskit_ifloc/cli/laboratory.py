@@ -19,15 +19,9 @@ from qiskit_ifloc.model import Device
 from qiskit_ifloc.plotting import journeys
 
 
-def _check_mesh(device: Device, uses: int) -> None:
-    from qiskit_ifloc.optics.meshes import check_least_size
-
-    check_least_size(device, uses)
-
-
 def _check_page(device: Device, uses: int) -> None:
     cases = device.num_hypotheses + len(device._negative_cases)
-    journeys.check_size(cases, uses, device.modes, device.modes + 4)
+    journeys.check_size(cases, 2 * uses, device.modes, device.modes + 4)
 
 
 def _detector_option(words: str) -> Any:
@@ -57,6 +51,8 @@ def mesh(
     json: shared.Json = False,
 ) -> None:
     """Turn a strategy into beam splitters, phase plates and detectors."""
+    from qiskit_ifloc.optics.meshes import check_least_size
+
     output, study = Output(context), given(context, "phase_error", "trials", "seed")
     if study and tolerance is None:
         raise ValueError(f"{flag(next(iter(study)))} belongs to --tolerance: add that, or drop it.")
@@ -64,7 +60,9 @@ def mesh(
         raise ValueError("--batches belongs to --empty-sheet: add that, or drop it.")
     if form is not None and csv is None:
         raise ValueError("--form belongs to --csv: add that, or drop it.")
-    chosen = strategy_and_device(context, protocol, check=_check_mesh)
+    chosen = strategy_and_device(
+        context, protocol, check=partial(check_least_size, neighbours=neighbours)
+    )
     built = ifl.optics.mesh(*chosen, neighbours=neighbours)
     spread = None if tolerance is None else built.tolerance(tolerance, **study)
     output.also(csv, partial(built.to_csv, **given(context, "form")))

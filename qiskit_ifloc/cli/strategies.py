@@ -51,7 +51,7 @@ def strategy_and_device(
 ) -> tuple[Strategy, Device]:
     """Return the strategy that a command names, and the device that it runs on.
 
-    ``check`` may refuse the device and the number of uses, before anything is solved.
+    ``check`` may refuse the device and the number of uses, before an optimum is solved for.
     """
     name = protocol.replace("-", "_")
     arguments = given(context, *names_in(_protocol_options)) | goal_from(context)
@@ -66,7 +66,7 @@ def strategy_and_device(
     device = device_from(context, paths=2 if name in _OF_TWO_PATHS else None)
     if "pattern" in arguments:
         arguments["pattern"] = hypothesis_in(arguments["pattern"], device)
-    if check is not None:
+    if check is not None and name == "optimal":
         check(device, arguments.get("uses", 1))
     if for_noise is not None:
         arguments["noise_model"] = for_noise

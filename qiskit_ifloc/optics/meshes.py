@@ -224,9 +224,11 @@ def mesh(strategy: Strategy, device: Device, *, neighbours: bool = False) -> Mes
     return Mesh(strategy, device, tuple(bench.elements), bench.modes, beams, neighbours)
 
 
-def check_least_size(device: Device, uses: int) -> None:
-    """Refuse what no strategy could fit into a mesh, before one is solved for."""
-    if device.paths > MAX_MODES or device.paths * uses > MAX_PARTS:
+def check_least_size(device: Device, uses: int, neighbours: bool) -> None:
+    """Refuse an optimum that cannot fit a mesh, before it is solved: each use mixes all paths."""
+    paths = device.paths
+    mixing = math.log2(paths) if paths.bit_count() == 1 and not neighbours else paths
+    if paths > MAX_MODES or uses * paths * (1 + mixing / 2) > MAX_PARTS:
         raise ValueError(
             f"The mesh is too large: the limits are {MAX_PARTS:,} parts and {MAX_MODES:,} modes "
             "side by side, so use fewer paths or uses."

@@ -172,6 +172,37 @@ def test_bad_input_exits_2_with_one_line(ifloc, line, cause):
     assert [file.name for file in Path().iterdir()] == ["lab.csv"]
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "mesh optimal --paths 1000 --uses 100",
+        "mesh optimal --paths 256 --uses 50 --neighbours",
+        "explore optimal --paths 64 --uses 2",
+        "explore optimal --paths 3 --uses 3000",
+    ],
+)
+def test_what_is_too_large_is_refused_before_it_is_solved(ifloc, monkeypatch, line):
+    monkeypatch.setattr("qiskit_ifloc.optimization.optimizer.solved_or_searched", None)
+    assert "too large" in ifloc(line, 2)
+
+
+def test_a_design_is_saved_and_runs(ifloc):
+    ifloc("design --paths 2 --uses 1 --against classical --backend fake_manila --out plan.json")
+    ifloc("run plan.json --paths 2 --seed 1 --out result.json")
+    found = ifloc("show result.json --advantage --leak 0.001 --json")
+    assert found["advantage"]["leak"] == 0.001
+    assert found["success"]["expected"] > 1 / 8
+
+
+def test_a_mesh_is_written_as_cells(ifloc):
+    ifloc("mesh multiport --paths 4 --neighbours --csv chip.csv --form mzi")
+    device = ifl.Device.multipath(4)
+    ifl.optics.mesh(ifl.protocols.multiport(device), device, neighbours=True).to_csv(
+        "own.csv", form="mzi"
+    )
+    assert Path("chip.csv").read_text() == Path("own.csv").read_text()
+
+
 def test_a_result_offers_its_advantage_and_its_uses(ifloc):
     line = "run optimal --paths 2 --reference-rail --uses 2 --seed 1 --advantage --by-use"
     printed = ifloc(f"{line} --out r.json --plot advantage.png")
