@@ -1,7 +1,7 @@
 """Checks on arguments. Each returns the clean value, or raises a ValueError that names it."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any, TypeGuard
 
@@ -50,6 +50,24 @@ def _in_order(name: str, value: Any) -> Any:
         if all(map(is_whole, labels)):
             values = values.take(np.argsort(list(labels), kind="stable"), axis)
     return values
+
+
+def listed(name: str, value: Any) -> list[Any]:
+    """Return the items of any collection, or a single value, as a list."""
+    value = _unwrapped(_in_order(name, value))
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def beside(name: str, values: Any, places: Any) -> Any:
+    """Return a series in the order of some places: by their labels, or else by their numbers."""
+    if not hasattr(values, "items") or not isinstance(labelled := by_label(values), dict):
+        return values
+    keys = list(places)
+    if hasattr(places, "items"):
+        keys = sorted(places.index) if all(map(is_whole, places.index)) else list(places.index)
+    if set(keys) != set(labelled):
+        raise ValueError(f"The labels of {name} are not those of its paths: make them the same.")
+    return [labelled[key] for key in keys]
 
 
 def integer(name: str, value: object, least: int = 1, most: int | None = None) -> int:

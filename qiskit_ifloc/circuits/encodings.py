@@ -83,7 +83,7 @@ class BinaryEncoding(Encoding):
         return max(1, qubits_for(self.modes))
 
     def value(self, mode: int) -> int:
-        return mode
+        return int(mode)
 
     def _factors(self, mask: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
         padded = np.pad(mask, (0, 2**self.num_qubits - self.modes), constant_values=1)
@@ -107,7 +107,7 @@ class OneHotEncoding(Encoding):
         return self.modes
 
     def value(self, mode: int) -> int:
-        return 1 << mode
+        return 1 << int(mode)
 
     def _factors(self, mask: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
         return [([mode], np.array([1, entry])) for mode, entry in enumerate(mask) if entry != 1]

@@ -11,6 +11,7 @@ from qiskit_ifloc.execution.calibration.calibrate import fit_job
 from qiskit_ifloc.execution.hardware.jobs.submission import check_job_file, collect, execute
 from qiskit_ifloc.execution.hardware.options import HardwareOptions
 from qiskit_ifloc.execution.hardware.plan import Plan, make_plan
+from qiskit_ifloc.execution.results.by_use import check_splits
 from qiskit_ifloc.execution.results.experiment import MAX_HYPOTHESES, MAX_SHOTS, checked_seed
 from qiskit_ifloc.execution.results.result import Result
 from qiskit_ifloc.execution.simulation.simulate import simulate
@@ -72,13 +73,14 @@ def run(
         (True, True, 0.0)
     """
     settings = _settings(strategy, device, shots, seed_for(backend, seed), encoding, max_hypotheses)
+    if by_use := _checks.boolean("by_use", by_use):
+        check_splits(device)
     found, noise = where_to_run(backend, noise_model)
     if found is None:
         if hardware not in (None, HardwareOptions()) or job_file is not None:
             raise ValueError(
                 "Hardware options and job files need a backend: name one, or drop them."
             )
-        by_use = _checks.boolean("by_use", by_use)
         return simulate(strategy, device, noise, by_use=by_use, show_progress=progress, **settings)
     check_job_file(job_file)
     with _progress.progress("Transpiling", enabled=progress):

@@ -25,7 +25,7 @@ MAX_LISTED = 1_000_000
 
 def canonical(label: object) -> Hypothesis:
     """Bring a hypothesis into the one form under which it is compared and saved."""
-    label = label.tolist() if isinstance(label, np.ndarray) else label
+    label = label.tolist() if hasattr(label, "tolist") else label
     if isinstance(label, str):
         return str(label)
     if _checks.is_whole(label):
@@ -71,7 +71,7 @@ def rounded_priors(priors: Sequence[float]) -> np.ndarray:
 
 def checked_names(names: Sequence[str] | None, paths: int) -> tuple[str, ...] | None:
     """Check the names under which the paths are shown."""
-    checked = None if names is None else tuple(map(str, names))
+    checked = None if names is None else tuple(map(str, _checks.listed("path_names", names)))
     if checked is not None and not len(checked) == len(set(checked)) == paths:
         raise ValueError(f"path_names must hold {paths} different names, one per path.")
     return checked

@@ -34,7 +34,7 @@ def elitzur_vaidman(device: Device, reflectivity: float = 0.5, *, path: int = 0)
         >>> round(ifl.evaluate(strategy, device).success, 6)
         0.25
     """
-    arm = _other_arm(device, path, "elitzur_vaidman")
+    path, arm = _arms(device, path, "elitzur_vaidman")
     test = _balanced_test(device, arm, path, reflectivity)
     return _from_arm(device, arm, [*test, Detect({path: (path,)})], "elitzur_vaidman")
 
@@ -127,7 +127,7 @@ def zeno_bomb(device: Device, cycles: int, *, path: int = 0) -> Strategy:
         >>> round(ifl.evaluate(strategy, device).success, 6)  # cos²⁰(π/20)
         0.780546
     """
-    arm = _other_arm(device, path, "zeno_bomb")
+    path, arm = _arms(device, path, "zeno_bomb")
     test = _zeno_test(device, arm, path, _requirements.repeats("cycles", cycles))
     return _from_arm(device, arm, [*test, Detect({path: (path,)})], "zeno_bomb")
 
@@ -173,14 +173,13 @@ def _in_turn(
     yield from records.last(can_miss)
 
 
-def _other_arm(device: Device, path: int, protocol: str) -> int:
+def _arms(device: Device, path: int, protocol: str) -> tuple[int, int]:
+    """Return the tested path, and the arm that it is tested against."""
     _requirements.one_absorber(device, protocol)
-    _checks.integer("path", path, 0, device.paths - 1)
+    path = _checks.integer("path", path, 0, device.paths - 1)
     if device.absorbers is None and (path,) not in device.hypotheses:
         raise ValueError(f"{protocol} reports the path that it tests: choose a hypothesis as path.")
-    if device.modes == 1:
-        return _requirements.rail(device, protocol)
-    return 1 - path if device.modes == 2 else _requirements.rail(device, protocol)
+    return path, 1 - path if device.modes == 2 else _requirements.rail(device, protocol)
 
 
 def _from_arm(device: Device, arm: int, steps: Iterable[Step], name: str) -> Strategy:

@@ -5,7 +5,16 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from qiskit_ifloc import _checks
-from qiskit_ifloc.theory._numbers import Amplitude, Count, Number, fraction, like, parts, sizes
+from qiskit_ifloc.theory._numbers import (
+    Amplitude,
+    Count,
+    Number,
+    count,
+    fraction,
+    like,
+    parts,
+    sizes,
+)
 
 
 def absorption_probability(
@@ -106,7 +115,7 @@ def localization_probability(
     dark = dark_probability(
         paths, absorbers, transmissivity=transmissivity, absorber_amplitude=absorber_amplitude
     )
-    return dark * guessing_probability(Fraction(paths), absorbers)
+    return dark * guessing_probability(Fraction(count("paths", paths)), absorbers)
 
 
 def detection_efficiency(
@@ -142,7 +151,7 @@ def localization_efficiency(
         absorber_amplitude: The amplitude τ that an absorber passes.
     """
     efficiency = detection_efficiency(paths, absorbers, absorber_amplitude=absorber_amplitude)
-    return efficiency * guessing_probability(Fraction(paths), absorbers)
+    return efficiency * guessing_probability(Fraction(count("paths", paths)), absorbers)
 
 
 def path_weight_bound(

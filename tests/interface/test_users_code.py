@@ -140,3 +140,37 @@ def test_a_step_on_the_rail_acts_on_the_parked_light(step, rail):
     wanted = ifl.evaluate(plain, Device.multipath(2, 1, True, **rail)).table
     assert ifl.evaluate(changed, RAIL).table == pytest.approx(wanted)
     assert circuit_table(changed, RAIL) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(
+    "device",
+    [
+        Device.multipath(4, absorber_amplitude=-1),
+        Device.multipath(4, absorber_amplitude=1),
+        Device.from_kraus({"sign": np.diag([1, -1]), "swap": np.eye(2)[::-1]}, np.eye(2)),
+    ],
+    ids=["phase", "clear", "unitary"],
+)
+def test_a_run_that_destroys_nothing_splits_by_use(device):
+    strategy = ifl.Strategy(device.modes, [model.Encounter()] * 2)
+    split = ifl.run(strategy, device, shots=10, seed=1, by_use=True).by_use()
+    assert [rate.value for rate in split.absorbed + split.lost] == [0] * 4
+
+
+def test_a_comb_cannot_be_split_by_use_and_says_so_before_it_runs():
+    device = Device.from_comb({"clear": model.comb_from_kraus(np.eye(2), [1], 2)}, 2)
+    with pytest.raises(ValueError, match="not in which use"):
+        ifl.run(ifl.Strategy(2, [model.Encounter()] * 2), device, by_use=True)
+
+
+def test_a_solve_leaves_the_warning_filters_as_they_were():
+    program = """
+import warnings, numpy, scipy.linalg, scipy.sparse, scipy.special, scipy.optimize, scipy.stats
+import qiskit_ifloc as ifl
+before = list(warnings.filters)
+for solver in ("clarabel", "scs", "structured"):
+    ifl.optimize(ifl.Device.multipath(2), 1, solver=solver)
+assert warnings.filters == before, [each for each in warnings.filters if each not in before]
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert not done.returncode, done.stderr

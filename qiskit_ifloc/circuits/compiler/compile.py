@@ -7,6 +7,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from qiskit_ifloc import _checks
 from qiskit_ifloc.circuits.compiler.apparatus import Apparatus, Style
 from qiskit_ifloc.circuits.compiler.decoder import Reading
 from qiskit_ifloc.model import Device, Strategy
@@ -61,7 +62,7 @@ def decode(
         ValueError: If a key does not fit the bits of that circuit.
     """
     decoder = Apparatus(strategy, device, Style(encoding)).decoder
-    if not isinstance(counts, Mapping):
+    if not isinstance(counts := _checks.by_label(counts), Mapping):
         raise ValueError("decode takes the counts of one circuit: a mapping from bits to a number.")
     if getattr(counts, "decoder", decoder) != decoder:
         raise ValueError(

@@ -152,7 +152,7 @@ class Absorber(Mask):
         scratch: bool = False,
     ) -> None:
         occupied = _modes(encoding, paths)
-        mask = _mask(encoding, occupied, "amplitude", amplitude)
+        mask = _mask(encoding, occupied, "amplitude", _checks.beside("amplitude", amplitude, paths))
         label = f"Absorber {','.join(map(str, occupied))}" if occupied else "No absorber"
         super().__init__("ifloc_absorber", label, encoding, mask, Wiring(scratch=scratch))
 
@@ -192,9 +192,9 @@ class Loss(Mask):
         phase: ArrayLike = 0.0,
         scratch: bool = False,
     ) -> None:
-        lossy = _modes(
-            encoding, range(checked_encoding(encoding).modes) if modes is None else modes
-        )
+        modes = range(checked_encoding(encoding).modes) if modes is None else modes
+        lossy, phase = _modes(encoding, modes), _checks.beside("phase", phase, modes)
+        transmissivity = _checks.beside("transmissivity", transmissivity, modes)
         passed = _checks.array("transmissivity", transmissivity, 0, 1, dtype=float)
         for extreme in (passed.min(), passed.max()):
             _checks.probability("transmissivity", extreme)
@@ -272,7 +272,7 @@ class Herald(Watch, Gate):
 
 def _modes(encoding: Encoding, modes: Iterable[int]) -> list[int]:
     last = checked_encoding(encoding).modes - 1
-    listed = modes if isinstance(modes, Iterable) else [modes]
+    listed = _checks.listed("The paths", modes)
     checked = [_checks.integer("A path", mode, 0, last) for mode in listed]
     if len(set(checked)) < len(checked):
         raise ValueError(f"Name each path once, not {checked}.")

@@ -9,7 +9,8 @@ from qiskit_ifloc._display import Displayed, Table, number
 from qiskit_ifloc.execution.results.rates import Rate
 from qiskit_ifloc.execution.results.statistics import Draws, Strata
 from qiskit_ifloc.execution.results.tally import Tally
-from qiskit_ifloc.model import Outcome
+from qiskit_ifloc.model import Device, Outcome
+from qiskit_ifloc.model.devices import CombDevice
 from qiskit_ifloc.model.evaluation.evaluator import destroyed_by_use
 
 if TYPE_CHECKING:
@@ -53,10 +54,21 @@ def _cells(rate: Rate) -> list[str]:
     return [number(rate.value), f"{number(rate.low)} to {number(rate.high)}", number(rate.expected)]
 
 
+def check_splits(device: Device) -> None:
+    """Refuse a device whose absorptions belong to no one use."""
+    if isinstance(device, CombDevice):
+        raise ValueError(
+            "A comb says only how much light is left in the end, not in which use the rest was "
+            "absorbed: read the total from absorbed."
+        )
+
+
 def split_by_use(result: Tally) -> ByUse:
     """See :meth:`Result.by_use`."""
     decoder, device = result._experiment.decoder, result.device
-    if not decoder.uses and result.strategy.uses > 1:
+    check_splits(device)
+    can_destroy = any(each in _ENDS for field in decoder.fields for each in field.readings.values())
+    if can_destroy and not decoder.uses and result.strategy.uses > 1:
         raise ValueError(
             "This run's flags do not tell the uses apart: run it again with by_use=True."
         )

@@ -336,7 +336,7 @@ class Device(Value, Displayed):
 
     def label(self, hypothesis: Hypothesis) -> str:
         """Return a hypothesis, in the form that :meth:`resolve` gives, as tables show it."""
-        if hypothesis == EMPTY:
+        if isinstance(hypothesis, tuple) and not hypothesis:
             return "empty"
         if isinstance(hypothesis, tuple):
             return "+".join(map(self._path_name, hypothesis))

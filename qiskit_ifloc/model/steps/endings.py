@@ -120,7 +120,7 @@ class Measure(Step):
 
     def __post_init__(self) -> None:
         vectors = _checks.array("The vectors of Measure", self.vectors, 2)
-        reports = tuple(map(_report, self.reports))
+        reports = tuple(map(_report, _checks.listed("reports", self.reports)))
         if len(reports) != len(vectors):
             raise ValueError(f"Measure needs one report for each of its {len(vectors)} vectors.")
         total = np.linalg.norm(vectors, 2) ** 2
@@ -179,7 +179,7 @@ class Measure(Step):
 
 
 def _mode_list(modes: Iterable[int] | int) -> tuple[int, ...]:
-    listed = list(modes) if isinstance(modes, Iterable) else [modes]
+    listed = _checks.listed("The modes", modes)
     if not listed:
         raise ValueError("Give the step at least one mode to act on.")
     return tuple(sorted({_checks.integer("A mode", mode, 0) for mode in listed}))
