@@ -189,9 +189,11 @@ def test_what_is_too_large_is_refused_before_it_is_solved(ifloc, monkeypatch, li
 def test_a_design_is_saved_and_runs(ifloc):
     ifloc("design --paths 2 --uses 1 --against classical --backend fake_manila --out plan.json")
     ifloc("run plan.json --paths 2 --seed 1 --out result.json")
-    found = ifloc("show result.json --advantage --leak 0.001 --json")
-    assert found["advantage"]["leak"] == 0.001
-    assert found["success"]["expected"] > 1 / 8
+    tight, leaky = (
+        ifloc(f"show result.json --advantage --json {more}") for more in ("", "--leak 0.01")
+    )
+    assert tight["success"]["expected"] > 1 / 8
+    assert leaky["advantage"] != tight["advantage"]
 
 
 def test_a_mesh_is_written_as_cells(ifloc):

@@ -78,12 +78,12 @@ def _size(shape: Shape, uses: int) -> Size:
     number = 16 if is_complex else 8
     variables = side**2 if is_complex else side * (side + 1) / 2
     # As measured: the structured solver forms its blocks, and then factors them.
-    forming = (4e-7 * blocks + 1e-5 * cones) * (4 if is_complex else 1)
+    forming = (1.2e-7 * blocks + 1e-5 * cones) * (4 if is_complex else 1)
     return Size(
         blocks * (8 if is_complex else 2) + number * (_COPIES * cones + 4 * side**4),
         _BYTES_A_COEFFICIENT * coefficients * (8 if is_complex else 1),
         variables,
-        forming + 2e-10 * blocks * variables * (4 if is_complex else 1),
+        forming + 1.3e-10 * blocks * variables * (4 if is_complex else 1),
     )
 
 
