@@ -84,6 +84,11 @@ class Photon:
             case kinds.Measure():
                 self._measure(step)
 
+    def collapse(self) -> None:
+        """Forget every phase of the exposed light, as if the photon were a particle."""
+        sizes = np.sqrt((np.abs(self.exposed) ** 2).sum(axis=2))
+        self.exposed = np.diag(sizes.ravel() + 0j).reshape(*sizes.shape, -1)
+
     def finish(self) -> np.ndarray:
         """Return the probability of each column; a photon that nothing detected is bright."""
         row = self.ended.copy()

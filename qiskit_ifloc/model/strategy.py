@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,8 +29,9 @@ from qiskit_ifloc.model.steps import (
 )
 from qiskit_ifloc.model.steps.rail import with_explicit_rail
 from qiskit_ifloc.model.tester import tester_operators
-from qiskit_ifloc.plotting import journeys, layout
+from qiskit_ifloc.plotting import journeys, layout, page
 from qiskit_ifloc.plotting.page import Page
+from qiskit_ifloc.plotting.shapes import Bench
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -248,7 +249,7 @@ class Strategy(Value, Displayed):
         return paint_diagram(ax, layout.diagram(view))
 
     def explore(self, device: Device) -> Page:
-        """Return a page on which to place an absorber, follow the photon, and fire more.
+        """Return a page on which to place an absorber, fire photons, and follow their light.
 
         It shows itself in a notebook, and ``.save("page.html")`` writes it for a browser.
 
@@ -256,14 +257,15 @@ class Strategy(Value, Displayed):
             ValueError: If the strategy was built for another device, or the page would be too
                 large.
         """
+        return page.free_play([self._bench(device)])
+
+    def _bench(self, device: Device) -> Bench:
         check_fit(self, device)
-        title = f"{self._heading}: {device._summary()}"
-        view = views.strategy_view(title, self.steps, self._shapes, device)
-        cases, columns = device._cases(), Columns(self.reports, device)
-        reports = [views.report_text(each, device) for each in columns.reports]
-        taken = (views.journey(self.steps, self._photon(device, case, columns)) for case in cases)
-        priors = device.priors.tolist() + [0] * len(device._negative_cases)
-        return journeys.explore(view, reports, taken, priors)
+        cases = device.num_hypotheses + len(device._negative_cases)
+        modes = max(shape.modes for shape in self._shapes)
+        page.check_size(cases, len(self.steps), modes, len(self.reports))
+        title, columns = f"{self._heading}: {device._summary()}", Columns(self.reports, device)
+        return views.bench(title, self.steps, self._shapes, device, columns)
 
     def _photon(self, device: Device, case: Hypothesis, columns: Columns) -> Photon:
         return Photon(device, case, columns, self._shapes[0].modes)
@@ -289,11 +291,11 @@ class Strategy(Value, Displayed):
         """
         check_fit(self, device)
         case = device.resolve(hypothesis)
-        photon = self._photon(device, case, Columns(self.reports, device))
+        start = partial(Photon, device, case, Columns(self.reports, device), self._shapes[0].modes)
         held = "no absorber" if case == () else f"the absorber at {views.report_text(case, device)}"
         view = views.strategy_view(f"{self._heading}, with {held}", self.steps, self._shapes, None)
         view = view._replace(mode_names=list(map(device._mode_name, range(len(view.mode_names)))))
-        return journeys.plot_amplitudes(ax, view, views.journey(self.steps, photon))
+        return journeys.plot_amplitudes(ax, view, views.journey(self.steps, start))
 
     def _table(self) -> Table:
         title = self._summary(self._heading)

@@ -1,14 +1,19 @@
 """A strategy and its photon as plain values, for those who draw and narrate them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
 
 from qiskit_ifloc._display import plural
 from qiskit_ifloc.model import steps as kinds
 from qiskit_ifloc.model.devices.base import Device
 from qiskit_ifloc.model.hypotheses import EMPTY, Hypothesis
+from qiskit_ifloc.model.outcomes import Columns
 from qiskit_ifloc.model.propagation import Photon
 from qiskit_ifloc.model.steps import Shape, Step
-from qiskit_ifloc.plotting.shapes import Frame, Journey, StepView, StrategyView
+from qiskit_ifloc.plotting.shapes import Bench, Case, Frame, Image, Journey, StepView, StrategyView
 
 _KINDS = {kinds.Encounter: "device", kinds.MixLayers: "mix layers"}
 
@@ -69,14 +74,77 @@ def _step_view(step: Step, device: Device | None) -> StepView:
     return StepView(_KINDS.get(type(step), type(step).__name__.lower()), step)
 
 
-def journey(steps: Sequence[Step], photon: Photon) -> Journey:
-    """Follow a photon through some steps. The outcome "invalid" cannot occur, and is left out."""
-    device, case, frames = photon.device, photon.hypothesis, []
-    for step in (None, *steps):
-        if step is not None:
-            photon.advance(step)
-        frames.append(Frame(photon.branches, photon.exposed.shape[2], photon.ended[:-1].copy()))
-    name = "nowhere" if case == EMPTY else report_text(case, device)[1:-1]
-    name += " (a decoy)" if case in device.decoys else ""
-    occupied = case if device._cases_are_paths else None
-    return Journey(name, occupied, frames, photon.finish()[:-1])
+def journey(
+    steps: Sequence[Step], start: Callable[..., Photon], visibility: float | None = 1.0
+) -> Journey:
+    """Follow a photon, or without a visibility a classical particle, through some steps.
+
+    The outcome "invalid" cannot occur, and is left out.
+    """
+    photon = start(coherence=1.0 if visibility is None else visibility)
+    # The light that is still in step fades in each use, and otherwise moves as if nothing were.
+    twin = start() if visibility not in (None, 1) else None
+
+    def seen(own: Photon, hiding: kinds.LayeredEncounter | None) -> Frame:
+        exposed = hiding._hide(own.exposed, 1) if hiding else own.exposed
+        light = np.concatenate([exposed, own.bypassed], axis=2)
+        return Frame(light, exposed.shape[2], own.ended[:-1].copy())
+
+    def frame(hiding: kinds.LayeredEncounter | None = None) -> Frame:
+        whole = seen(photon, hiding)
+        if visibility is None:
+            return whole._replace(waves=Frame(whole.light[..., :0], 0, whole.ended))
+        return whole._replace(waves=seen(twin, hiding) if twin else None)
+
+    frames = [frame()]
+    for step in steps:
+        hiding = step if isinstance(step, kinds.LayeredEncounter) and step.hidden else None
+        entering = hiding and frame(hiding)
+        photon.advance(step)
+        if twin and visibility is not None:
+            twin.advance(step)
+            twin.exposed = twin.exposed * visibility ** (isinstance(step, kinds.Encounter) / 2)
+        frames.append(frame()._replace(inside=(entering, frame(hiding)) if entering else ()))
+        if visibility is None:
+            photon.collapse()
+    return Journey(frames, photon.finish()[:-1])
+
+
+def bench(
+    title: str, steps: Sequence[Step], shapes: Sequence[Shape], device: Device, columns: Columns
+) -> Bench:
+    """Describe some steps for a page. A game hides each negative case like the likeliest other."""
+    priors = [*device.priors, *[device._largest_prior] * len(device._negative_cases)]
+    cases = [
+        Case(_case_name(case, device), _occupied(case, device), float(prior / sum(priors)))
+        for case, prior in zip(device._cases(), priors, strict=True)
+    ]
+    view = strategy_view(title, steps, shapes, device)._replace(occupied=None)
+    if device._cases_are_paths:
+        view = view._replace(candidates=sorted({p for each in cases for p in each.occupied or ()}))
+
+    def journeys(visibility: float | None) -> Iterator[Journey]:
+        for case in device._cases():
+            yield journey(
+                steps, partial(Photon, device, case, columns, shapes[0].modes), visibility
+            )
+
+    reports = [report_text(each, device) for each in columns.reports]
+    return Bench(view, cases, reports, _image(device, cases), journeys)
+
+
+def _case_name(case: Hypothesis, device: Device) -> str:
+    name = "nothing" if case == EMPTY else report_text(case, device)[1:-1]
+    return f"{name} (a decoy)" if case in device.decoys else name
+
+
+def _occupied(case: Hypothesis, device: Device) -> tuple[int, ...] | None:
+    return case if device._cases_are_paths and isinstance(case, tuple) else None
+
+
+def _image(device: Device, cases: Sequence[Case]) -> Image | None:
+    """Sets of paths that came as no images stand in a row, or as patterns in a square they fill."""
+    width, side = getattr(device, "_image_width", device.paths), math.isqrt(device.paths)
+    if width in (None, device.paths) and all(len(each.occupied or ()) < 2 for each in cases):
+        return None
+    return Image(device.paths, width or (side if side**2 == device.paths else device.paths))

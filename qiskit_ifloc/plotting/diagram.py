@@ -27,8 +27,8 @@ _WIRE: dict[str, Any] = {"color": style.GREY, "linewidth": 1.5, "zorder": 1}
 
 def paint_diagram(ax: Axes | None, diagram: Diagram) -> Axes:
     """Draw the wires and what stands on them. Row r runs at height r, and column c stands at x."""
-    places, rows = column_places(diagram), len(diagram.rows)
-    bottom = rows + (0.5 if diagram.detours else -0.2)
+    places, rows = _places(diagram), len(diagram.rows)
+    bottom = rows - 0.2
     top = -1.6 if diagram.folds else -1.0
     end = places[-1] + _label_width(diagram.columns[-1:]) + 0.5
     size = max(7, 1.2 + 0.7 * (end + 0.9)), 0.9 + 0.68 * (bottom - top)
@@ -39,8 +39,6 @@ def paint_diagram(ax: Axes | None, diagram: Diagram) -> Axes:
             _paint(ax, places[index + 1], symbol, column.wires)
     for fold in diagram.folds:
         _fold(ax, fold, places, rows, _label_width([diagram.columns[fold.last]]))
-    for detour in diagram.detours:
-        _detour(ax, detour, places, rows)
     ax.plot(-0.2, diagram.source, "*", color=style.RED, markersize=20, zorder=4)
     _text(ax, -0.2, diagram.source - 0.45, "source")
     style.name_ticks(ax.yaxis, diagram.rows, most=40)
@@ -56,10 +54,10 @@ def _label_width(columns: Sequence[Column]) -> float:
     return 0.135 * max((len(line) for text in texts for line in text.splitlines()), default=0)
 
 
-def column_places(diagram: Diagram) -> np.ndarray:
+def _places(diagram: Diagram) -> np.ndarray:
     """Return the place of the source, and then of each column."""
-    gaps = [diagram.pitch + _label_width([column]) for column in diagram.columns[:-1]]
-    return np.cumsum([-0.2, diagram.pitch + 0.2, *gaps] if diagram.columns else [-0.2])
+    gaps = [1 + _label_width([column]) for column in diagram.columns[:-1]]
+    return np.cumsum([-0.2, 1.2, *gaps] if diagram.columns else [-0.2])
 
 
 def _crossed(column: Column) -> set[int]:
@@ -68,12 +66,19 @@ def _crossed(column: Column) -> set[int]:
     return {row for rows in pairs if abs(rows[0] - rows[1]) == 1 for row in rows}
 
 
+def _lanes(column: Column, kind: str) -> set[int]:
+    return {each.rows[-1] for each in column.symbols if each.kind == kind}
+
+
 def _wires(ax: Axes, diagram: Diagram, index: int, places: np.ndarray) -> None:
     column, before = diagram.columns[index], diagram.columns[index - 1] if index else Column((), ())
     ended = {row for each in before.symbols if each.kind in _ENDS for row in each.rows}
     for row in column.wires:
-        start = places[index] + (_HALF if row in _crossed(before) else 0)
-        stop = places[index + 1] - (_HALF if row in _crossed(column) else 0)
+        start = places[index] + (_HALF if row in _crossed(before) | _lanes(before, "fork") else 0)
+        stop = places[index + 1] - (
+            _HALF if row in _crossed(column) | _lanes(column, "join") else 0
+        )
+        start -= _HALF * (row in _lanes(before, "fork") and row in before.wires)
         if row in ended or (not index and row != diagram.source):
             start = places[index + 1] - 0.5  # no light arrives, but some may be put there
         ax.plot([start, stop], [row] * 2, "--" if diagram.rows[row] == "memory" else "-", **_WIRE)
@@ -91,6 +96,9 @@ def _paint(ax: Axes, x: float, symbol: Symbol, wires: Sequence[int]) -> None:
     elif kind == "splitter":
         _splitter(ax, x, sorted(rows), wires)
         _text(ax, x, min(rows) - 0.3, words)
+    elif kind in ("fork", "join"):
+        _fork(ax, x, rows, 1 if kind == "fork" else -1)
+        _text(ax, x - 0.1, rows[0] - 0.25, words, va="bottom")
     elif kind in ("slot", "bomb"):
         for row in rows:
             _slot(ax, x, row, kind == "bomb")
@@ -141,13 +149,13 @@ def _fold(ax: Axes, fold: Fold, places: np.ndarray, rows: int, more: float) -> N
     _text(ax, (left + right) / 2, -1.1, fold.text, weight="bold")
 
 
-def _detour(ax: Axes, detour: Fold, places: np.ndarray, rows: int) -> None:
-    left, right = places[detour.first + 1] - 0.4, places[detour.last + 1] + 0.4
-    top, low = min(detour.rows), rows - 0.05
-    ax.plot([left, left, right, right], [top, low, low, top], color=style.PINK, lw=2, zorder=2)
-    for x in (left, right):
-        ax.plot([x] * len(detour.rows), detour.rows, "o", color=style.PINK, markersize=6, zorder=3)
-    _text(ax, (left + right) / 2, low + 0.3, detour.text)
+def _fork(ax: Axes, x: float, rows: Sequence[int], direction: int) -> None:
+    """Some rows each send light down to a lane, which is the last row, or take it back."""
+    along = np.linspace(0, 1, 30)
+    across, down = x + direction * _HALF * (2 * along - 1), (1 - np.cos(np.pi * along)) / 2
+    for row in rows[:-1]:
+        ax.plot(across, row + (rows[-1] - row) * down, color=style.PINK, linewidth=2, zorder=2)
+        ax.plot(across[0], row, "o", color=style.PINK, mec="black", markersize=7, zorder=3)
 
 
 def _text(ax: Axes, x: float, y: float, words: str, **options: Any) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from qiskit_ifloc.plotting.lanes import Stage, stages
 from qiskit_ifloc.plotting.shapes import Column, Diagram, Fold, StepView, StrategyView, Symbol
 
 MOST_MODES = 16
@@ -13,39 +14,57 @@ _BOXES = {"prepare": "optic", "isometry": "optic", "measure": "measurement", "mi
 """The steps that act on everything, and the symbol of each."""
 
 
-def diagram(view: StrategyView) -> Diagram:
-    """See :meth:`Strategy.draw`."""
-    steps, shapes, source = view.steps, view.shapes, 0
+def diagram(view: StrategyView, with_memory: bool = True) -> Diagram:
+    """See :meth:`Strategy.draw`. ``with_memory`` gives the memory a wire."""
     if len(view.mode_names) > MOST_MODES:
         raise ValueError(f"A diagram has room for {MOST_MODES} modes: draw a smaller strategy.")
-    # A first crossing just says in which mode the source is.
-    if steps and steps[0].kind == "splitter" and (steps[0].modes[0], steps[0].value) == _CROSSING:
-        source, steps, shapes = steps[0].modes[1], steps[1:], shapes[1:]
-    view = view._replace(steps=steps, shapes=shapes)
-    columns = [_column(view, index) for index in range(len(steps))]
-    shown, folds, visits = _folded(columns, steps)
-    has_memory = any(memory > 1 for _, memory in shapes)
-    names = [*view.mode_names, "memory"] if has_memory else view.mode_names
-    gap = Column(range(len(names)), [Symbol("gap", [row], "⋯") for row in range(len(names))])
-    drawn = [gap if index is None else columns[index] for index in shown]
-    return Diagram(view.title, names, drawn, folds, list(_detours(steps, shown)), source, visits)
+    drawn = list(stages(view))[is_crossed(view) :]
+    names = [*view.mode_names]
+    has_memory = with_memory and any(memory > 1 for _, memory in view.shapes)
+    extra = ["memory"] * has_memory + sorted({lane for each in drawn for lane in each.lanes})[::-1]
+    rows = {name: len(names) + n for n, name in enumerate(extra)}
+    earlier = [Stage(StepView("source", None), int(is_crossed(view))), *drawn]
+    pairs = zip(earlier, drawn, strict=False)
+    columns = [_column(view, *pair, rows, pair[1] is drawn[-1]) for pair in pairs]
+    shown, folds, visits = _folded(columns, [each.step for each in drawn])
+    height = range(len(names) + len(extra))
+    gap = Column(height, [Symbol("gap", [row], "⋯") for row in height])
+    kept = [gap if index is None else columns[index] for index in shown]
+    for place, column in zip(visits, columns, strict=True):  # a later round may fill a lane
+        if not set(column.wires) <= set(kept[place].wires):
+            kept[place] = kept[place]._replace(wires=sorted({*column.wires, *kept[place].wires}))
+    source = view.steps[0].modes[1] if is_crossed(view) else 0
+    return Diagram(view.title, names + extra, kept, folds, source, visits)
 
 
-def _column(view: StrategyView, index: int) -> Column:
-    (modes, memory), (modes_after, memory_after) = view.shapes[index : index + 2]
-    step, memory_row = view.steps[index], len(view.mode_names)
-    wires = [*range(modes), memory_row] if memory > 1 else list(range(modes))
+def is_crossed(view: StrategyView) -> bool:
+    """Whether the first step is a crossing, which just says in which mode the source is."""
+    first = view.steps[0] if view.steps else StepView("", None)
+    return first.kind == "splitter" and (first.modes[0], first.value) == _CROSSING
+
+
+def _column(
+    view: StrategyView, before: Stage, stage: Stage, rows: dict[str, int], is_last: bool
+) -> Column:
+    """``rows`` holds those below the modes: the memory's, and each lane's."""
+    (modes, memory), (modes_after, memory_after) = (view.shapes[s.taken] for s in (before, stage))
+    step, memory_row = stage.step, rows.get("memory")
+    wires = [*range(modes), *(rows[lane] for lane in before.lanes)]
+    wires += [memory_row] if memory_row and memory > 1 else []
     if step.kind != "detectors":
-        last = memory_row if max(memory, memory_after) > 1 else modes_after - 1
-        return Column(wires, list(_symbols(step, last, view)))
-    symbols = list(_detectors(step, view.steps[index - 1], index == len(view.steps) - 1))
-    if step.layers and memory > 1:
+        last = memory_row if memory_row and max(memory, memory_after) > 1 else modes_after - 1
+        return Column(wires, list(_symbols(step, last, view, rows)))
+    symbols = list(_detectors(step, view.steps[stage.taken - 2], is_last))
+    if step.layers and memory_row and memory > 1:
         symbols.insert(0, Symbol("layers", [memory_row], f"only layer {step.layers['only'][0]}"))
     return Column(wires, symbols)
 
 
-def _symbols(step: StepView, last: int, view: StrategyView) -> Iterator[Symbol]:
+def _symbols(
+    step: StepView, last: int, view: StrategyView, rows: dict[str, int]
+) -> Iterator[Symbol]:
     """``last`` is the lowest row that a step on everything reaches."""
+    words = [f"{verb} {','.join(map(str, own))}" for verb, own in step.layers.items() if own]
     match step.kind:
         case "multiport" | "multiport†":
             yield Symbol("optic", step.modes, step.kind)
@@ -57,6 +76,13 @@ def _symbols(step: StepView, last: int, view: StrategyView) -> Iterator[Symbol]:
             yield Symbol("attenuator", step.modes, f"×{step.value:.2g}")
         case "switch":
             yield Symbol("switch", step.modes, "switch")
+        case "fork":
+            said = "\n".join(words) or "switch"
+            yield Symbol("fork", [*step.modes, rows[str(step.settings)]], said)
+        case "join":
+            yield Symbol("join", [*step.modes, rows[str(step.settings)]], "")
+        case "hide" | "unhide":
+            yield Symbol("plate", [0, step.modes[-1]], words[0].replace("hide", step.kind))
         case "device" if view.occupied is None:
             yield Symbol("slot", view.candidates, "absorber?")
         case "device" if view.occupied:
@@ -65,9 +91,6 @@ def _symbols(step: StepView, last: int, view: StrategyView) -> Iterator[Symbol]:
             yield Symbol("gap", [0], "empty")
         case kind if kind in _BOXES:
             yield Symbol(_BOXES[kind], [0, last], kind)
-    words = [f"{verb} {','.join(map(str, own))}" for verb, own in step.layers.items() if own]
-    if words:
-        yield Symbol("layers", [last], ", ".join(words))
 
 
 def _detectors(step: StepView, previous: StepView, is_last: bool) -> Iterator[Symbol]:
@@ -122,18 +145,3 @@ def _longest_repeat(keys: list[int], start: int) -> tuple[int, int]:
         if (repeats - 1) * period > spared:
             best, spared = (period, repeats), (repeats - 1) * period
     return best
-
-
-def _detours(steps: Sequence[StepView], shown: list[int | None]) -> Iterator[Fold]:
-    """Bypassed light misses an encounter, and with it any two multiports around it that cancel."""
-    switches = [(index, step.modes) for index, step in enumerate(steps) if step.kind == "switch"]
-    for place, index in enumerate(shown if switches else ()):
-        if index is None or steps[index].kind != "device":
-            continue
-        rows = sorted({mode for at, modes in switches if at < index for mode in modes})
-        around = steps[index - 1 : index + 2 : 2]
-        wide = {step.kind for step in around} == {"multiport", "multiport†"}
-        wide = wide and around[0].settings == around[1].settings
-        wide = wide and shown[place - 1 : place + 2 : 2] == [index - 1, index + 1]
-        if rows:
-            yield Fold(place - wide, place + wide, "switched light goes around", rows)

@@ -1,6 +1,6 @@
 """The plain values that painters are given. This file loads no matplotlib."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -40,7 +40,6 @@ class Fold(NamedTuple):
     first: int
     last: int
     text: str
-    rows: Sequence[int] = ()
 
 
 class Diagram(NamedTuple):
@@ -49,19 +48,15 @@ class Diagram(NamedTuple):
     Attributes:
         rows: The name of each wire. One that is called "memory" is dashed.
         folds: The columns that are repeated.
-        detours: The columns that some light goes around, from which rows.
-        visits: The column of each step that the photon takes.
-        pitch: The distance between columns, where that between rows is 1.
+        visits: The column of each stage that the photon takes.
     """
 
     title: str
     rows: Sequence[str]
     columns: Sequence[Column]
     folds: Sequence[Fold] = ()
-    detours: Sequence[Fold] = ()
     source: int = 0
     visits: Sequence[int] = ()
-    pitch: float = 1.0
 
 
 class StepView(NamedTuple):
@@ -108,17 +103,55 @@ class Frame(NamedTuple):
         light: Its amplitudes, indexed (mode, level, branch). The exposed branches come first.
         exposed: How many those are.
         ended: The probability that the run has ended in each report, bright, absorbed and lost.
+        waves: If noise has put some light out of step, the frame of the rest.
+        inside: After a use with hidden layers, the frames just before and just after the device.
     """
 
     light: np.ndarray
     exposed: int
     ended: np.ndarray
+    waves: "Frame | None" = None
+    inside: Sequence["Frame"] = ()
 
 
 class Journey(NamedTuple):
     """The photon under one case: at the start and after each step, and how its run ends."""
 
-    name: str
-    occupied: object
     frames: Sequence[Frame]
     outcomes: np.ndarray
+
+
+class Case(NamedTuple):
+    """What a device may hold.
+
+    Attributes:
+        occupied: Its paths; None if the cases are no sets of paths.
+        chance: How often a game hides it.
+    """
+
+    name: str
+    occupied: Sequence[int] | None
+    chance: float
+
+
+class Image(NamedTuple):
+    """How many pixels an image has, and how many stand in a row."""
+
+    pixels: int
+    width: int
+
+
+class Bench(NamedTuple):
+    """A strategy around a device, with a photon for each case.
+
+    Attributes:
+        reports: What each report says. Those that name a hypothesis come first, in their order.
+        image: The shape of the cases, if they are images.
+        journeys: For a visibility, or None for a classical particle, the journey of each case.
+    """
+
+    view: StrategyView
+    cases: Sequence[Case]
+    reports: Sequence[str]
+    image: Image | None
+    journeys: Callable[[float | None], Iterable[Journey]]

@@ -32,8 +32,9 @@ class PatternDevice(PathDevice, kind="patterns"):
 
     def __post_init__(self) -> None:
         self._settle_optics(_checks.integer("paths", self.paths, 1))
-        patterns, names = _listed("patterns", self.patterns, self.paths)
-        decoys, decoy_names = _listed("decoys", self.decoys, self.paths)
+        widths: set[int] = set()
+        patterns, names = _listed("patterns", self.patterns, self.paths, widths)
+        decoys, decoy_names = _listed("decoys", self.decoys, self.paths, widths)
         if not patterns or EMPTY in patterns:
             raise ValueError(
                 "patterns must hold at least one pattern, and each needs an occupied path: the "
@@ -41,6 +42,7 @@ class PatternDevice(PathDevice, kind="patterns"):
             )
         kept = [(str(name), _pattern(each, self.paths)) for name, each in self.names]
         self._settle(
+            _image_width=widths.pop() if len(widths) == 1 else None,
             absorbers=None,
             patterns=patterns,
             decoys=tuple(filter(None, decoys)),
@@ -120,9 +122,9 @@ def optics_of(device: Device, priors_are_kept: bool = False) -> dict[str, Any]:
 
 
 def _listed(
-    argument: str, given: object, paths: int
+    argument: str, given: object, paths: int, widths: set[int]
 ) -> tuple[tuple[Pattern, ...], list[tuple[str, Pattern]]]:
-    """Return the patterns of a list or a mapping, and any names."""
+    """Return the patterns of a list or a mapping, and any names. Note the width of each image."""
     if not hasattr(given, "columns"):
         given = _checks.by_label(given)
     if isinstance(given, str) or hasattr(given, "columns") or not isinstance(given, Iterable):
@@ -132,6 +134,7 @@ def _listed(
     if len(raw) > MAX_LISTED:
         raise ValueError(f"{argument} must hold at most {MAX_LISTED:,} patterns: give fewer.")
     patterns = tuple(_pattern(each, paths) for each in raw)
+    widths.update(np.shape(each)[1] for each in raw[:_SHOWN] if np.ndim(each) == 2)
     if not isinstance(given, Mapping):
         return patterns, []
     if not all(isinstance(name, str) for name in given):

@@ -1,27 +1,56 @@
 """The page on which a student plays with an apparatus: one file, which needs no network."""
 
 import html
-import io
-import json
-import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 from qiskit_ifloc._disk import FilePath, write_bytes
 from qiskit_ifloc._display import plain
-from qiskit_ifloc.plotting.shapes import Diagram
+from qiskit_ifloc.plotting.layout import MOST_MODES
+from qiskit_ifloc.plotting.page.scenes import Pool, as_json, scene
+from qiskit_ifloc.plotting.shapes import Bench
 
 _MARK = b'<meta name="generator" content="qiskit-ifloc">'
-_PITCH = 1.7
-"""Columns stand so far apart that an arrow has room between them."""
+_SCRIPTS = ("elements.js", "bench.js", "beams.js", "flight.js", "numbers.js", "game.js", "page.js")
+_MOST_CASES, _MOST_CELLS = 65, 150_000
+
+LIGHTS = (None, 0.0, 0.5, 0.8, 0.9, 0.95, 0.99, 1.0)
+"""A classical particle, and then the visibilities."""
+
+_CELLS_OF_EXTRAS = 50_000
+"""A page has further visibilities only while they come to so many cells, about 1 MB."""
+
+
+class Slider(NamedTuple):
+    """What a slider is called, what each of its settings reads, and where it starts."""
+
+    name: str = ""
+    labels: Sequence[str] = ("",)
+    start: int = 0
+
+
+class Level(NamedTuple):
+    """One apparatus to play with.
+
+    Attributes:
+        benches: One for each setting of the slider. All have the same cases.
+        lights: Those of ``LIGHTS`` that it offers.
+        game: The story, the question, the rules and the scores, as game.js reads them.
+    """
+
+    benches: Sequence[Bench]
+    slider: Slider
+    lights: Sequence[float | None] = LIGHTS
+    game: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class Page:
-    """What :meth:`Strategy.explore` returns. It shows itself in a notebook.
+    """A page to play with. It shows itself in a notebook.
 
     Attributes:
         html: The whole page.
@@ -55,68 +84,55 @@ def check_page_name(path: FilePath) -> None:
         raise ValueError(f"{path} exists, and is no page of ours: name another, or delete it.")
 
 
-def paint_page(diagram: Diagram, stories: list[str], data: dict[str, Any]) -> Page:
-    """Join an apparatus, a sentence for its source and each step, and the numbers for page.js."""
-    svg, geometry, across = _apparatus(diagram)
-    columns = (-1, *diagram.visits)
-    steps = [{"x": across[c + 1], "story": text} for c, text in zip(columns, stories, strict=True)]
-    folder = resources.files(__package__)
+def check_size(cases: int, steps: int, modes: int, reports: int) -> None:
+    """Refuse a page before it is laid out."""
+    cells = cases * steps * (modes + reports + 4)
+    if cases > _MOST_CASES or modes > MOST_MODES or cells > _MOST_CELLS:
+        raise ValueError(
+            f"The page would be too large: {cases:,} cases of {steps:,} steps on {modes:,} modes, "
+            f"and there is room for {MOST_MODES} modes, so use fewer paths, absorbers or uses."
+        )
+
+
+def cells_of(bench: Bench) -> int:
+    """Return about how many numbers a bench takes for one visibility."""
+    modes, memory = map(max, zip(*bench.view.shapes, strict=True))
+    return len(bench.cases) * len(bench.view.steps) * (modes * memory + 2)
+
+
+def free_play(benches: Sequence[Bench], slider: Slider | None = None) -> Page:
+    """See :meth:`Strategy.explore`. A large apparatus gets fewer visibilities."""
+    slider = slider or Slider()
+    room = _CELLS_OF_EXTRAS // max(1, sum(map(cells_of, benches)))
+    wanted = (1.0, None, 0.9, 0.0, 0.99, 0.5, 0.95, 0.8)[: max(1, room)]
+    level = Level(benches, slider, [light for light in LIGHTS if light in wanted])
+    return paint_page(benches[slider.start].view.title, [level])
+
+
+def paint_page(title: str, levels: Sequence[Level]) -> Page:
+    """Return one file with the levels, their look and their script."""
+    pool, folder = Pool(), resources.files(__package__)
+    described = [_described(level, pool) for level in levels]
     page = Template(folder.joinpath("page.html").read_text("utf-8")).substitute(
-        title=html.escape(plain(diagram.title)),
+        title=html.escape(plain(title)),
         style=folder.joinpath("page.css").read_text("utf-8"),
-        script=folder.joinpath("page.js").read_text("utf-8"),
-        apparatus=svg,
-        # No label can then end the script that holds it.
-        data=json.dumps({**data, **geometry, "steps": steps}).replace("<", "\\u003c"),
+        script="".join(folder.joinpath(name).read_text("utf-8") for name in _SCRIPTS),
+        data=f'{{"levels":{as_json(described)},"pool":{pool}}}',
     )
-    rows = max(len(diagram.rows), len(data["outcomes"]) * 2 // 3)
-    return Page(page, 620 + 50 * len(diagram.rows) + 55 * rows)
+    # A frame cannot size itself, so it gets room for the controls, the rows and the lamps.
+    rows = max(len(each["rows"]) for level in described for each in level["scenes"])
+    cases = max(len(level["cases"]) for level in described)
+    return Page(page, 490 + min(76 * rows, 20 * rows + 220) + 16 * cases + 260 * (len(levels) > 1))
 
 
-def _apparatus(diagram: Diagram) -> tuple[str, dict[str, Any], list[float]]:
-    """Return the diagram as SVG, where its rows and slots are, and where each column is left."""
-    from qiskit_ifloc.plotting import style
-    from qiskit_ifloc.plotting.diagram import column_places, paint_diagram
-
-    diagram = diagram._replace(title="", pitch=_PITCH)
-    ax: Any = paint_diagram(style.own_figure(), diagram)
-    ax.set_xlabel("")
-    svg, height = _inline(ax.figure), ax.figure.bbox.height
-
-    def point(x: float, y: float) -> tuple[float, float]:
-        across, up = ax.transData.transform((x, y))
-        return round(across, 1), round(height - up, 1)
-
-    places = column_places(diagram)
-    pairs = zip(places[1:], diagram.columns, strict=True)
-    slots = [
-        (x, row)
-        for x, column in pairs
-        for s in column.symbols
-        if s.kind == "slot"
-        for row in s.rows
-    ]
-    geometry = {
-        "rows": [{"name": plain(name), "y": point(0, n)[1]} for n, name in enumerate(diagram.rows)],
-        "slots": [(point(x, 0)[0], row) for x, row in slots],
-        "pitch": point(0, 1)[1] - point(0, 0)[1],
+def _described(level: Level, pool: Pool) -> dict[str, Any]:
+    first = level.benches[0]
+    return {
+        "cases": [case._replace(name=plain(case.name))._asdict() for case in first.cases],
+        "imageWidth": first.image and first.image.width,
+        "pixels": first.image and first.image.pixels,
+        "slider": level.slider._asdict(),
+        "lights": level.lights,
+        "scenes": [scene(bench, level.lights, pool) for bench in level.benches],
+        "game": level.game,
     }
-    return svg, geometry, [point(x + _PITCH / 2, 0)[0] for x in places]
-
-
-def _inline(figure: Any) -> str:
-    """Return a figure as an SVG element whose units are its pixels, and whose text stays text."""
-    import matplotlib
-
-    figure.set_dpi(72)
-    figure.set_figheight(figure.get_figheight() - 0.7)  # it has no title and no axis label
-    stream, unsigned = io.StringIO(), dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    with matplotlib.rc_context(
-        {"savefig.bbox": None, "svg.fonttype": "none", "svg.hashsalt": "ifloc"}
-    ):
-        figure.savefig(stream, format="svg", metadata=unsigned)
-    width, height = figure.bbox.size
-    # It shrinks with the window as far as it stays legible, and then scrolls.
-    size = f"width:100%;min-width:{0.75 * width:.0f}px;max-width:{1.2 * width:.0f}px"
-    head = f'<svg viewBox="0 0 {width:.1f} {height:.1f}" style="{size}" aria-hidden="true">'
-    return re.sub(r"(?s)^.*?<svg[^>]*>", head, stream.getvalue(), count=1)

@@ -1,183 +1,139 @@
-"use strict";
-// Every amplitude and probability is in the data. This script only shows them, and draws lots.
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const svg = byId("bench").querySelector("svg");
-const overlay = svg.appendChild(shape("g", {}));
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7"];
-const MOST_LISTED = 4;
-const last = data.steps.length - 1;
-const state = { case: 0, step: 0, hidden: false, counts: [], games: [] };
+// The controls.
+const MANY = 1000;
+const control = (id) => byId(id).querySelector("input");
+const visibilities = () => level().lights.filter((light) => light !== null);
 
-function element(tag, text = "", ...children) {
-  const made = document.createElement(tag);
-  made.append(text, ...children);
-  return made;
+// Any control first brings a flying photon to its end.
+const settled = (action) => (event) => {
+  interrupt();
+  action(event);
+};
+
+function showLevels() {
+  byId("levels").hidden = data.levels.length === 1;
+  byId("levels").replaceChildren(...data.levels.map(({ game }, n) => {
+    const name = `Level ${n + 1}: ${game?.name}${won.has(n) ? ", won" : ""}`;
+    const looks = { title: name, "aria-label": name, "aria-current": n === state.level, class: won.has(n) ? "won" : "" };
+    return button([`${n + 1}`], settled(() => goToLevel(n)), looks);
+  }));
 }
 
-function shape(tag, attributes, ...children) {
-  const made = document.createElementNS(svg.namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.append(...children);
-  return made;
+function showSlider(id, labels, value, isLocked) {
+  byId(id).hidden = labels.length === 1;
+  byId(id).querySelector("output").textContent = labels[value];
+  Object.assign(control(id), { max: labels.length - 1, value, disabled: isLocked }).setAttribute("aria-valuetext", labels[value]);
 }
 
-function row(heading, ...cells) {
-  const first = element("th", ...heading);
-  first.scope = "row";
-  return element("tr", "", first, ...cells.map((cell) => element("td", cell)));
+// Draw everything anew, with the light all the way through. A round keeps its counts if asked.
+function showTable(keepsCounts = false) {
+  const { slider, lights } = level(), labels = visibilities().map((each) => `${Math.round(100 * each)}%`);
+  if (!keepsCounts) state.counts = scene().outcomes.map(() => 0);
+  Object.assign(state, { step: lastStep(), lit: null });
+  showSlider("setting", slider.labels, state.setting, false);
+  const visibility = isParticle() ? control("visibility").value : visibilities().indexOf(lights[state.light]);
+  showSlider("visibility", labels, visibility, isParticle() || Boolean(state.match));
+  Object.assign(control("particle"), { checked: isParticle(), disabled: Boolean(state.match) });
+  byId("cases").querySelectorAll("input").forEach((input, n) => { input.checked = !state.match && n === state.case; });
+  byId("step").max = lastStep();
+  byId("legend").hidden = scene().layers === 1;
+  byId("legend").lastChild.replaceChildren(...LAYER_COLOURS.slice(0, scene().layers).map((colour, layer) => (
+    element("b", { style: `background:${colour}` }, `layer ${layer}`))));
+  drawBench();
+  drawLight(state.step);
+  showNumbers();
+  showMatch();
+  showCeiling();
 }
 
-const sum = (values) => values.reduce((total, value) => total + value, 0);
-const percent = (share) => `${(100 * share).toFixed(1)}%`;
-const current = () => data.cases[state.case];
-const damage = () => state.counts[data.absorbed];
-
-function draw(weights) {
-  let left = Math.random() * sum(weights);
-  const found = weights.findIndex((weight) => (left -= weight) < 0);
-  return found < 0 ? weights.findLastIndex((weight) => weight > 0) : found;
+function change(changes) {
+  Object.assign(state, changes);
+  showTable(isHidden());
+  if (!state.match) invite();
 }
 
-function dial(parts, x, y, radius) {
-  const arrows = parts.map(([size, phase], index) => {
-    const tip = size * radius, head = Math.min(tip / 2, 0.22 * radius), colour = COLOURS[index % COLOURS.length];
-    const outline = `M0 0H${tip - head}m0 ${-head / 2}l${head} ${head / 2}l${-head} ${head / 2}z`;
-    const arrow = shape("path", { d: outline, fill: colour, stroke: colour, "stroke-width": radius / 12 });
-    // The ray keeps the phase of a short arrow easy to see.
-    const ray = shape("path", { d: `M0 0H${radius}`, stroke: colour, "stroke-dasharray": "1.5 2" });
-    return shape("g", { transform: `rotate(${-phase})`, class: "arrow" }, ray, arrow);
-  });
-  const face = shape("circle", { r: radius, fill: "#fff", stroke: "#777", "fill-opacity": 0.92 });
-  return shape("g", { transform: `translate(${x} ${y})` }, face, ...arrows);
+function invite() {
+  const placing = level().cases[0].occupied ? "Tap a slot to fill or empty it. " : "";
+  say(isParticle() ? "A classical particle takes one way at each splitter. Fire, and compare the counts."
+    : `${placing}Fire a photon, or follow the light with ▶.`);
 }
 
-function showBench(frame) {
-  const { x } = data.steps[state.step], half = data.pitch / 2;
-  const marks = state.hidden ? [] : data.slots.map(([across, path]) => {
-    const place = { cx: across, cy: data.rows[path].y, r: 0.72 * half };
-    const isThere = current().occupied?.includes(path);
-    const look = isThere ? { fill: "#000", class: "absorber" } : { fill: "#fff", stroke: "#999", "stroke-dasharray": 3 };
-    return current().occupied ? shape("circle", { ...place, ...look }) : "";
-  });
-  const cursor = shape("rect", { x: x - 0.5 * half, y: 0, width: half, height: "100%", fill: "#f0e442", opacity: 0.35 });
-  const lit = state.hidden ? [] : frame.light.map(({ parts }, mode) => parts.length ? dial(parts, x, data.rows[mode].y, 0.88 * half) : "");
-  overlay.replaceChildren(cursor, ...marks, ...lit);
-  const scale = svg.getBoundingClientRect().width / svg.viewBox.baseVal.width;
-  byId("bench").scrollLeft = x * scale - byId("bench").clientWidth / 2;
+function openLevel(number) {
+  state.level = number;
+  const { cases, slider, lights } = level();
+  byId("cases").replaceChildren(...cases.map((each, n) => {
+    const input = Object.assign(element("input", { type: "radio", name: "case" }), { onchange: settled(() => change({ case: n })) });
+    return element("label", {}, input, ...caseLabel(each));
+  }));
+  byId("guesses").replaceChildren("It is:", ...cases.map((each, n) => button(caseLabel(each), () => guess(n))));
+  byId("setting").firstChild.textContent = slider.name;
+  byId("particle").hidden = !lights.includes(null);
+  showLevels();
+  showLesson();
+  change({ setting: slider.start, light: lights.indexOf(rules().visibility), case: 0, match: null });
 }
 
-function amplitudes(parts) {
-  const lines = parts.slice(0, MOST_LISTED).map(([size, phase, name]) => `${size.toFixed(3)} ∠ ${Math.round(phase)}°${name ? ` (${name})` : ""}`);
-  if (parts.length > MOST_LISTED) lines.push(`and ${parts.length - MOST_LISTED} smaller`);
-  return lines.join("\n") || "0";
+function goToLevel(number) {
+  openLevel(number);
+  byId("name").focus();
 }
 
-function showStep() {
-  const frame = current().frames[state.step];
-  byId("step").value = state.step;
-  byId("back").setAttribute("aria-disabled", state.step === 0);
-  byId("next").setAttribute("aria-disabled", state.step === last);
-  byId("story").textContent = `Step ${state.step} of ${last}. ${data.steps[state.step].story}`;
-  const rows = frame.light.map(({ parts, chance }, mode) => {
-    if (state.hidden) return row([data.rows[mode].name], "", "hidden", "?");
-    const picture = shape("svg", { width: 56, height: 56, "aria-hidden": true }, dial(parts, 28, 28, 27));
-    return row([data.rows[mode].name], picture, amplitudes(parts), percent(chance));
-  });
-  byId("light").tBodies[0].replaceChildren(...rows);
-  const ended = data.outcomes.flatMap((name, index) => frame.ended[index] > 5e-7 ? [`${name} ${percent(frame.ended[index])}`] : []);
-  byId("gone").textContent = state.hidden ? "The amplitudes would give the place away." : `Ended so far: ${ended.join(", ") || "nothing"}.`;
-  showBench(frame);
+// Take the case that differs in this row, and as little as possible in the others.
+function toggleAbsorber(row) {
+  interrupt();
+  const now = level().cases[state.case].occupied;
+  const distance = ({ occupied }) => (!occupied || occupied.includes(row) === now.includes(row) ? Infinity
+    : occupied.filter((path) => !now.includes(path)).length + now.filter((path) => !occupied.includes(path)).length);
+  const distances = level().cases.map(distance), least = Math.min(...distances);
+  if (least < Infinity) change({ case: distances.indexOf(least) });
 }
 
-function bar(share, exact) {
-  const filled = element("span"), mark = element("i"), whole = element("div", "", filled, mark);
-  whole.className = "bar";
-  filled.style.width = percent(share);
-  mark.style.left = state.hidden ? "" : percent(exact);
-  mark.hidden = state.hidden;
-  return whole;
+function goToStep(step) {
+  Object.assign(state, { step: Math.max(0, Math.min(lastStep(), step)), lit: null });
+  const [, caption, counter] = scene().steps[state.step];
+  drawLight(state.step);
+  showNumbers();
+  say(`Step ${state.step} of ${lastStep()}${counter && `, ${counter}`}.`, "plain", data.pool[caption]);
 }
 
-function showCounts() {
-  const fired = sum(state.counts);
-  const rows = data.outcomes.map((name, index) => {
-    const count = state.counts[index], exact = current().exact[index], share = count / (fired || 1);
-    return row([name, bar(share, exact)], count.toLocaleString("en"), fired ? percent(share) : "–", state.hidden ? "?" : percent(exact));
-  });
-  byId("counts").tBodies[0].replaceChildren(...rows);
-  byId("damage").textContent = damage();
+const stepOn = () => goToStep(state.step === lastStep() ? 0 : state.step + 1);
+
+function fireMany() {
+  for (let n = 0; n < MANY; n += 1) state.counts[drawEnd().outcome] += 1;
+  goToStep(lastStep());
+  say(`${sum(state.counts).toLocaleString("en")} fired. The bars approach the white marks, which are the exact rates.`);
 }
 
-function go(step) {
-  state.step = Math.max(0, Math.min(last, step));
-  showStep();
+function keepFiring() {
+  if (photonsLeft()) launch(true, ({ outcome }) => outcomeKind(outcome) === "silent" && keepFiring());
 }
 
-function clear() {
-  state.counts = data.outcomes.map(() => 0);
-  byId("click").textContent = "No photon has been fired yet.";
-  showCounts();
-}
+const chosenVisibility = () => level().lights.indexOf(visibilities()[control("visibility").value]);
 
-function choose(index) {
-  state.hidden = index === data.cases.length;
-  state.case = state.hidden ? draw(data.cases.map(({ prior }) => prior)) : index;
-  byId("cases").elements[index].checked = true;
-  byId("game").hidden = !state.hidden;
-  byId("clear").hidden = state.hidden;
-  byId("again").hidden = true;
-  byId("verdict").textContent = "";
-  clear();
-  go(state.hidden ? 0 : state.step);
-}
-
-function fire(photons) {
-  let outcome;
-  for (let fired = 0; fired < photons; fired++) state.counts[(outcome = draw(current().exact))]++;
-  const total = `${sum(state.counts).toLocaleString("en")} fired in all.`;
-  byId("click").textContent = photons > 1 ? total : `This photon: ${data.outcomes[outcome]}. ${total}`;
-  showCounts();
-}
-
-function guess(index) {
-  const isRight = index === state.case;
-  state.games.push({ isRight, damage: damage() });
-  const won = state.games.filter((game) => game.isRight).length;
-  const mean = sum(state.games.map((game) => game.damage)) / state.games.length;
-  byId("verdict").textContent = `${isRight ? "Right" : "Wrong"}: it was ${current().name}. Damage: ${damage()}. ` +
-    `You have won ${won} of ${state.games.length}, with a mean damage of ${mean.toFixed(1)}.`;
-  state.hidden = false;
-  byId("cases").elements[state.case].checked = true;
-  byId("game").hidden = true;
-  byId("clear").hidden = byId("again").hidden = false;
-  byId("again").focus();
-  showCounts();
-  showStep();
-}
-
-for (const [index, name] of [...data.cases.map((each) => each.name), "hidden: find it!"].entries()) {
-  const input = Object.assign(element("input"), { type: "radio", name: "case", onchange: () => choose(index) });
-  byId("cases").append(element("label", "", input, name));
-}
-for (const [index, { name, prior }] of data.cases.entries()) {
-  if (prior > 0) byId("guesses").append(Object.assign(element("button", name), { type: "button", onclick: () => guess(index) }));
-}
-byId("step").max = last;
-byId("step").oninput = (event) => go(Number(event.target.value));
-byId("back").onclick = () => go(state.step - 1);
-byId("next").onclick = () => go(state.step + 1);
+byId("fire").onclick = settled(() => photonsLeft() && launch());
+byId("many").onclick = settled(() => (state.match ? keepFiring() : fireMany()));
+byId("again").onclick = () => (isMatchOver() ? startMatch() : startRound());
+byId("onward").onclick = () => goToLevel(state.level + 1);
+byId("mode").onclick = settled(() => (state.match ? change({ match: null, case: 0 }) : startMatch()));
+byId("back").onclick = settled(() => goToStep(state.step - 1));
+byId("next").onclick = settled(stepOn);
+// Landing a photon moves the sliders, so each is read first.
+byId("step").oninput = ({ target: { valueAsNumber } }) => settled(() => goToStep(valueAsNumber))();
+control("setting").oninput = ({ target: { valueAsNumber } }) => settled(() => change({ setting: valueAsNumber }))();
+control("visibility").oninput = settled(() => change({ light: chosenVisibility() }));
+control("particle").onchange = settled(({ target }) => change({ light: target.checked ? level().lights.indexOf(null) : chosenVisibility() }));
 byId("bench").onkeydown = (event) => {
-  const step = { ArrowLeft: state.step - 1, ArrowRight: state.step + 1, Home: 0, End: last }[event.key];
-  if (step === undefined) return;
+  const action = { ArrowLeft: () => goToStep(state.step - 1), ArrowRight: stepOn, Home: () => goToStep(0), End: () => goToStep(lastStep()) }[event.key];
+  if (!action) return;
   event.preventDefault();
-  go(step);
+  settled(action)();
 };
-byId("one").onclick = () => fire(1);
-byId("many").onclick = () => fire(1000);
-byId("clear").onclick = clear;
-byId("again").onclick = () => {
-  choose(data.cases.length);
-  byId("one").focus();
-};
-choose(Math.max(0, data.cases.findIndex(({ prior }) => prior > 0)));
+
+openLevel(Math.max(0, data.levels.findIndex((_, n) => location.hash === `#${n + 1}`)));
+let benchWidth = byId("bench").clientWidth;
+new ResizeObserver(() => requestAnimationFrame(() => {
+  if (benchWidth === byId("bench").clientWidth) return;
+  benchWidth = byId("bench").clientWidth;
+  interrupt();
+  drawBench();
+  drawLight(state.step);
+})).observe(byId("bench"));
