@@ -26,5 +26,4 @@ shutil.rmtree(built, ignore_errors=True)
 built.mkdir()
 for notebook in built.parents[1].glob("tutorials/*.ipynb"):
     shutil.copy(notebook, built)
-device = ifl.Device.multipath(paths=3)
-ifl.protocols.multiport(device).explore(device).save(built / "explore.html")
+ifl.studies.game(progress=False).save(built / "explore.html")

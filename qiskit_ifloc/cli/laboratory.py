@@ -1,5 +1,6 @@
 """The commands for optics: the table, and the page to play with."""
 
+import inspect
 import re
 from functools import partial
 from pathlib import Path
@@ -10,18 +11,24 @@ from typer import Argument, Option
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc.cli import options as shared
-from qiskit_ifloc.cli.options import flag, given, taking
+from qiskit_ifloc.cli.options import flag, given, names_in, taking
 from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.cli.output_checks import check_outputs
-from qiskit_ifloc.cli.strategies import STRATEGY_OPTIONS, Protocol, strategy_and_device
+from qiskit_ifloc.cli.strategies import (
+    PROTOCOLS,
+    STRATEGY_OPTIONS,
+    Protocol,
+    protocol_call,
+    strategy_and_device,
+)
 from qiskit_ifloc.cli.words import share, share_option, whole_option
 from qiskit_ifloc.model import Device
-from qiskit_ifloc.plotting import journeys
+from qiskit_ifloc.plotting.page import Page, check_size
 
 
 def _check_page(device: Device, uses: int) -> None:
     cases = device.num_hypotheses + len(device._negative_cases)
-    journeys.check_size(cases, 2 * uses, device.modes, device.modes + 4)
+    check_size(cases, 2 * uses, device.paths, device.num_hypotheses)
 
 
 def _detector_option(words: str) -> Any:
@@ -131,11 +138,34 @@ def _figures(terms: list[str] | None) -> Any:
 @taking(*STRATEGY_OPTIONS)
 def explore(
     context: typer.Context,
-    protocol: Protocol,
+    protocol: Annotated[str | None, Argument(help=f"{PROTOCOLS} Without one, the game.")] = None,
     page: Annotated[Path, Option("--out", help="The HTML file to write.")] = Path("explore.html"),
 ) -> None:
-    """Write a page on which to place an absorber, follow the photon, and fire more."""
+    """Write a page to play with: the game, or one protocol."""
     check_outputs(context.params)
-    strategy, device = strategy_and_device(context, protocol, check=_check_page)
-    strategy.explore(device).save(page)
+    (_game(context) if protocol is None else _page_of(context, protocol)).save(page)
     print(f"Saved {page}. Open it in a browser.")
+
+
+def _game(context: typer.Context) -> Page:
+    if options := given(context, *names_in(*STRATEGY_OPTIONS)):
+        raise ValueError(
+            f"The game has its own devices: drop {flag(next(iter(options)))}, or name a protocol."
+        )
+    return ifl.studies.game()
+
+
+def _page_of(context: typer.Context, protocol: str) -> Page:
+    strategy, device = strategy_and_device(context, protocol, check=_check_page)
+    if protocol.replace("-", "_") not in ifl.protocols.__all__:
+        return strategy.explore(device)
+    from qiskit_ifloc.studies.levels.pages import SLIDERS, with_slider
+
+    build = protocol_call(context, protocol, device)
+    settings = inspect.signature(build).parameters
+    name = next((each for each in SLIDERS if each in settings), None)
+    return (
+        with_slider(build, device, name, settings[name].default)
+        if name
+        else strategy.explore(device)
+    )

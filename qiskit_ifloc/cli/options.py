@@ -91,9 +91,9 @@ def goal_options(
     """The options that say what an optimum is to do."""
 
 
-def names_in(group: Callable[..., None]) -> tuple[str, ...]:
-    """Return the options of a group."""
-    return tuple(inspect.signature(group).parameters)
+def names_in(*groups: Callable[..., None]) -> tuple[str, ...]:
+    """Return the options of some groups."""
+    return tuple(name for group in groups for name in inspect.signature(group).parameters)
 
 
 def goal_from(context: typer.Context) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,10 +18,8 @@ from qiskit_ifloc.io.lab.cases import hypothesis_in
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.noise import Noise
 
-Protocol = Annotated[
-    str,
-    Argument(help=f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy or optimum."),
-]
+PROTOCOLS = f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy or optimum."
+Protocol = Annotated[str, Argument(help=PROTOCOLS)]
 
 _OF_TWO_PATHS = ("elitzur_vaidman", "two_use", "zeno_bomb")
 _ON_A_RAIL = ("cascade", "scan", "zeno")
@@ -53,25 +52,38 @@ def strategy_and_device(
 
     ``check`` may refuse the device and the number of uses, before an optimum is solved for.
     """
-    name = protocol.replace("-", "_")
-    arguments = given(context, *names_in(_protocol_options)) | goal_from(context)
+    name, arguments = _named(context, protocol)
     if name not in (*ifl.protocols.__all__, "optimal"):
         if arguments and Path(protocol).is_file():
             raise ValueError(f"A saved strategy is fixed: drop {flag(next(iter(arguments)))}.")
         return _saved(context, protocol)
-    build = ifl.optimize if name == "optimal" else getattr(ifl.protocols, name)
-    if name == "recycling" and "passes" not in arguments and "uses" in arguments:
-        arguments["passes"] = arguments.pop("uses")
-    _check_options(context, name, build, arguments)
+    _check_options(context, name, _builder(name), arguments)
     device = device_from(context, paths=2 if name in _OF_TWO_PATHS else None)
+    if check is not None and name == "optimal":
+        check(device, arguments["uses"])
+    noise = {} if for_noise is None else {"noise_model": for_noise}
+    built = protocol_call(context, protocol, device)(**noise)
+    return built if isinstance(built, Strategy) else built.strategy, device
+
+
+def protocol_call(context: typer.Context, protocol: str, device: Device) -> partial:
+    """Return the function of a named protocol, with the command's options filled in."""
+    name, arguments = _named(context, protocol)
     if "pattern" in arguments:
         arguments["pattern"] = hypothesis_in(arguments["pattern"], device)
-    if check is not None and name == "optimal":
-        check(device, arguments.get("uses", 1))
-    if for_noise is not None:
-        arguments["noise_model"] = for_noise
-    built = build(device, **arguments)
-    return built if isinstance(built, Strategy) else built.strategy, device
+    return partial(_builder(name), device, **arguments)
+
+
+def _named(context: typer.Context, protocol: str) -> tuple[str, dict[str, Any]]:
+    name = protocol.replace("-", "_")
+    arguments = given(context, *names_in(_protocol_options)) | goal_from(context)
+    if name == "recycling" and "passes" not in arguments and "uses" in arguments:
+        arguments["passes"] = arguments.pop("uses")
+    return name, arguments
+
+
+def _builder(name: str) -> Callable:
+    return ifl.optimize if name == "optimal" else getattr(ifl.protocols, name)
 
 
 def _check_options(

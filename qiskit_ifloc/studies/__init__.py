@@ -1,9 +1,10 @@
-"""Many runs and solves at once: comparisons, sweeps, and the whole paper."""
+"""Many runs and solves at once: comparisons, sweeps, the game, and the whole paper."""
 
 from qiskit_ifloc.studies.advantages import Advantage, Contest, advantage
 from qiskit_ifloc.studies.comparison import Comparison, Entry, compare
 from qiskit_ifloc.studies.crossing import crossover
 from qiskit_ifloc.studies.designs import Design, design
+from qiskit_ifloc.studies.levels.pages import game
 from qiskit_ifloc.studies.sweep_points import Point
 from qiskit_ifloc.studies.sweeps import Sweep, sweep
 
@@ -19,5 +20,6 @@ __all__ = [
     "compare",
     "crossover",
     "design",
+    "game",
     "sweep",
 ]

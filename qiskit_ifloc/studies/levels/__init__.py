@@ -1,0 +1,1 @@
+"""The game: its levels, and the scores that a player is held against."""

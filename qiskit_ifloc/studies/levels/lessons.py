@@ -1,0 +1,222 @@
+"""The levels of the game. Every figure in their words is computed here."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from qiskit_ifloc import protocols
+from qiskit_ifloc.model import Device, Strategy, evaluate, noise
+from qiskit_ifloc.optimization import optimize
+from qiskit_ifloc.optimization.recovery.attaining import layered_strategy
+
+_BOMB = partial(Device.from_patterns, 1, {"live": [0]}, reference_rail=True, path_names=["path"])
+_BOMB_CASES = ("a live bomb", "a dud")
+_SHAPES = {
+    "T": [[1, 1, 1], [0, 1, 0], [0, 1, 0]],
+    "L": [[1, 0, 0], [1, 0, 0], [1, 1, 1]],
+    "X": [[1, 0, 1], [0, 1, 0], [1, 0, 1]],
+    "+": [[0, 1, 0], [1, 1, 1], [0, 1, 0]],
+}
+
+
+class Question(NamedTuple):
+    """Something to predict. The right choice is the one whose value is nearest to the truth."""
+
+    text: str
+    choices: Mapping[str, float]
+    truth: float
+    reason: str
+
+
+class Lesson(NamedTuple):
+    """A level, before its light and its scores are worked out.
+
+    Attributes:
+        setting: The name of the slider.
+        strategies: The apparatus at each of the slider's labels.
+        start: The label at which the slider starts.
+        photons: The most that a round may fire.
+        penalty: The cost of a wrong answer. With few answers it is higher, so that guessing loses.
+        case_names: Words for the cases, in place of the device's.
+        visibility: That of the apparatus in a round.
+        is_budgeted: Whether the strategies keep to a budget for damage, as their ceilings then do.
+    """
+
+    name: str
+    story: str
+    question: Question
+    device: Device
+    setting: str
+    strategies: Mapping[str, Strategy]
+    start: str
+    photons: int
+    penalty: int = 2
+    case_names: tuple[str, ...] = ()
+    visibility: float = 1.0
+    is_budgeted: bool = False
+
+
+def _each(build: Callable[..., Strategy], *values: float, form: str = "d") -> dict[str, Strategy]:
+    return {format(value, form): build(value) for value in values}
+
+
+def _layered_optimum(device: Device, uses: int) -> Strategy:
+    """The layered form of an optimum shows how it works, where a dense one is only boxes."""
+    angles = optimize(device, uses, progress=False).angles
+    assert angles is not None
+    return layered_strategy(device, angles)
+
+
+def _bomb() -> Lesson:
+    device = _BOMB()
+    tests = _each(
+        partial(protocols.elitzur_vaidman, device), 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, form=".0%"
+    )
+    even = evaluate(tests["50%"], device)
+    question = Question(
+        "The bomb is live, and the splitters are even. How often does the dark port click?",
+        {"never": 0, "one time in four": 1 / 4, "one time in two": 1 / 2},
+        even.success,
+        f"The bomb takes {even.absorbed:.0%} of the photons. The others come along the rail, with "
+        f"no wave to cancel them, so {even.success:.0%} of all reach the dark port.",
+    )
+    story = (
+        "A live bomb goes off if a single photon touches it, while a dud lets light through. "
+        "Tell them apart, and set off as few as you can."
+    )
+    return Lesson(
+        "The bomb",
+        story,
+        question,
+        device,
+        "Light sent to the bomb",
+        tests,
+        "50%",
+        20,
+        3,
+        _BOMB_CASES,
+    )
+
+
+def _zeno() -> Lesson:
+    device = _BOMB()
+    tests = _each(partial(protocols.zeno_bomb, device), 1, 2, 3, 4, 6, 8, 12, 16, 24)
+    few, many = (evaluate(tests[cycles], device).absorbed for cycles in ("12", "24"))
+    question = Question(
+        "You go from 12 cycles to 24, so the photon passes the bomb twice as often. The risk…",
+        {"about halves": 1 / 2, "stays the same": 1, "about doubles": 2},
+        many / few,
+        f"It falls from {few:.0%} to {many:.0%}. Each cycle sends half the amplitude to the bomb, "
+        "and so only a quarter of the intensity.",
+    )
+    story = (
+        "Now the photon goes round many times, and each cycle nudges a little light into the path. "
+        "With a dud the nudges add up, but a live bomb wipes out each one before the next."
+    )
+    return Lesson("Zeno", story, question, device, "Cycles", tests, "4", 3, 3, _BOMB_CASES)
+
+
+def _three_paths() -> Lesson:
+    device = Device.multipath(3)
+    strategy = protocols.multiport(device)
+    reports = evaluate(strategy, device).table[0, :3]
+    question = Question(
+        "One of the last three detectors clicks. How often does it name the right path?",
+        {"one time in three": 1 / 3, "two times in three": 2 / 3, "always": 1},
+        reports[0] / reports.sum(),
+        f"It is right in {reports[0] / reports.sum():.0%} of its clicks. Three patterns of dark "
+        "light share two dark ports, so they overlap, and no readout can tell them apart for sure.",
+    )
+    story = (
+        "A bomb hides in one of three paths, or in none. "
+        "One photon takes all three at once, and the phases of its dark light point to the bomb."
+    )
+    return Lesson("Three paths", story, question, device, "", {"": strategy}, "", 12)
+
+
+def _recycling() -> Lesson:
+    device = Device.multipath(3)
+    loops = _each(partial(protocols.recycling, device), 1, 2, 3, 4, 6)
+    once, often = (evaluate(loops[passes], device) for passes in ("1", "6"))
+    before, after = (each.absorbed / each.success for each in (once, often))
+    question = Question(
+        "With six passes in place of one, the explosions for each right report…",
+        {"become fewer": 1 / 2, "stay the same": 1, "become more": 2},
+        after / before,
+        f"They are {before:.2f} with one pass, and {after:.2f} with six. Each pass is the same "
+        "gamble again, so recycling saves photons, and no bombs.",
+    )
+    story = (
+        "Photons are scarce now, and one that leaves by the bright port has told you nothing. "
+        "So send it round again, while any dark light waits in a delay line."
+    )
+    return Lesson("Recycling", story, question, device, "Passes", loops, "3", 3)
+
+
+def _optimum() -> Lesson:
+    device = Device.multipath(3, reference_rail=True)
+    optima = _each(partial(_layered_optimum, device), 1, 2, 4, 6, 9, 12, 18)
+    best, scan = (evaluate(s, device).success for s in (optima["12"], protocols.zeno(device, 4)))
+    question = Question(
+        f"Zeno's test of each path in turn takes 12 uses, and names the bomb unharmed in "
+        f"{scan:.0%} of the runs. The best apparatus with 12 uses manages about…",
+        {"the same": scan, "70%": 0.7, "99%": 0.99},
+        best,
+        f"It manages {best:.0%}, since each use probes all the paths. A certificate from the "
+        "solver proves that no apparatus does better.",
+    )
+    story = (
+        "A solver has chosen every angle of this apparatus, which is the best that physics allows. "
+        "It parks most of the light on the rail, and risks only a little in each use."
+    )
+    return Lesson("The optimum", story, question, device, "Uses", optima, "6", 3)
+
+
+def _shape() -> Lesson:
+    device = Device.from_patterns(9, _SHAPES, reference_rail=True)
+
+    def within(budget: float) -> Strategy:
+        return optimize(device, 9, max_absorbed=budget, progress=False).strategy
+
+    optima = _each(within, 0.02, 0.05, 0.1, 0.2, form=".0%")
+    found = evaluate(optima["10%"], device).success
+    question = Question(
+        "If one photon in ten may be absorbed, how often does a photon name the shape?",
+        {"about 1%": 0.01, "about 10%": 0.1, "about 60%": 0.6},
+        found,
+        f"It does in {found:.0%} of the runs, since it probes all nine pixels at once, nine times.",
+    )
+    story = (
+        "A fragile sample of nine pixels shows one of four shapes, or nothing. "
+        "Every absorbed photon damages it, and does not even tell you which pixel it hit."
+    )
+    return Lesson(
+        "A shape", story, question, device, "Budget for damage", optima, "10%", 8, is_budgeted=True
+    )
+
+
+def _noise() -> Lesson:
+    device, visibility = Device.multipath(2, reference_rail=True), 0.95
+    optima = _each(partial(_layered_optimum, device), 1, 2, 4, 8, 16, 32)
+    mismatch = noise.mode_mismatch(visibility)
+    few, many = (evaluate(optima[uses], device, mismatch).false_report for uses in ("2", "16"))
+    question = Question(
+        "There is no bomb at all. With 16 uses in place of 2, false reports become…",
+        {"rarer": 1 / 2, "no different": 1, "more common": 2},
+        many / few,
+        f"They grow from {few:.0%} to {many:.0%}. In each use some light falls out of step, and "
+        "no longer cancels in the dark port. So one click proves nothing.",
+    )
+    story = (
+        f"Real beams never overlap perfectly: this apparatus has a visibility of {visibility:.0%}. "
+        "Its detectors sometimes report a bomb that is not there, so weigh your evidence."
+    )
+    return Lesson(
+        "Noise", story, question, device, "Uses", optima, "4", 10, 3, visibility=visibility
+    )
+
+
+def lessons() -> Iterator[Lesson]:
+    """Yield the levels, in the order of play."""
+    for build in (_bomb, _zeno, _three_paths, _recycling, _optimum, _shape, _noise):
+        yield build()
