@@ -1,6 +1,7 @@
 // The controls.
 const MANY = 1000;
 const control = (id) => byId(id).querySelector("input");
+const likeliest = () => level().cases.reduce((best, each, n, all) => (each.chance > all[best].chance ? n : best), 0);
 const visibilities = () => level().lights.filter((light) => light !== null);
 
 // Any control first brings a flying photon to its end.
@@ -69,7 +70,7 @@ function openLevel(number) {
   byId("particle").hidden = !lights.includes(null);
   showLevels();
   showLesson();
-  change({ setting: slider.start, light: lights.indexOf(rules().visibility), case: 0, match: null });
+  change({ setting: slider.start, light: lights.indexOf(rules().visibility), case: likeliest(), match: null });
 }
 
 function goToLevel(number) {
@@ -113,7 +114,7 @@ byId("fire").onclick = settled(() => photonsLeft() && launch());
 byId("many").onclick = settled(() => (state.match ? keepFiring() : fireMany()));
 byId("again").onclick = () => (isMatchOver() ? startMatch() : startRound());
 byId("onward").onclick = () => goToLevel(state.level + 1);
-byId("mode").onclick = settled(() => (state.match ? change({ match: null, case: 0 }) : startMatch()));
+byId("mode").onclick = settled(() => (state.match ? change({ match: null, case: likeliest() }) : startMatch()));
 byId("back").onclick = settled(() => goToStep(state.step - 1));
 byId("next").onclick = settled(stepOn);
 // Landing a photon moves the sliders, so each is read first.
