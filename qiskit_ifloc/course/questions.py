@@ -1,115 +1,17 @@
-"""The checks for the exercises: ``check("2.1", answer)`` says what is wrong, if anything."""
+"""The exercises whose answer is a number, a matrix, a device or a strategy."""
 
-import dataclasses
 import functools
 import math
-from collections.abc import Callable
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Statevector
 
 import qiskit_ifloc as ifl
-from qiskit_ifloc import Device, Strategy, model, protocols, theory
-
-LAB = Path(__file__).parent / "data" / "synthetic_lab.csv"
-PASS_MARK = 0.5
-"""The share of the certified optimum that passes the challenge."""
-
-CHECKS: dict[str, Callable[[Any], None]] = {}
-
-
-class Mistake(Exception):
-    """What is wrong with an answer."""
-
-
-def check(exercise: str, answer: Any) -> bool:
-    """Print whether an answer is right and, if not, why."""
-    try:
-        require(answer is not None, "no answer yet. Replace None, and run the cell again.")
-        CHECKS[exercise](answer)
-    except Mistake as mistake:
-        print(f"Exercise {exercise}: {mistake}")
-    except (TypeError, ValueError, QiskitError) as error:
-        print(f"Exercise {exercise}: that could not be used. {error}")
-    else:
-        print(f"Exercise {exercise}: correct.")
-        return True
-    return False
-
-
-def require(condition: Any, otherwise: str) -> None:
-    if not condition:
-        raise Mistake(otherwise)
-
-
-def exercise(name: str) -> Callable[[Callable[[Any], None]], None]:
-    return lambda function: CHECKS.update({name: function})
-
-
-def near(answer: Any, right: float, hint: str, slips: dict[float, str] | None = None) -> None:
-    """Compare a number to three places, and recognize the usual slips."""
-    is_number = isinstance(answer, Real) and not isinstance(answer, bool)
-    require(is_number, f"give a real number, not a {type(answer).__name__}.")
-    require(math.isfinite(answer), f"{answer} is no answer. Was something divided by zero?")
-    slips = {100 * right: "give it as a share, and not in percent."} | (slips or {})
-    if abs(answer - right) >= 6e-4:
-        known = [
-            why
-            for value, why in slips.items()
-            if math.isclose(answer, value, rel_tol=2e-3, abs_tol=6e-4)
-        ]
-        raise Mistake(known[0] if known else f"too {'high' if answer > right else 'low'}. {hint}")
-
-
-def by_hand(strategy: Any, *parts: type) -> None:
-    """Refuse steps that only a solver could have set."""
-    require(isinstance(strategy, Strategy), "give an ifl.Strategy.")
-    for step in strategy.steps:
-        allowed = ", ".join(part.__name__ for part in parts)
-        require(
-            type(step) in parts,
-            f"it has a {type(step).__name__}. Build it by hand, from {allowed}.",
-        )
-
-
-def evaluated(strategy: Any, device: Device, uses: int, hint: str, epsilon: float = 1e-9) -> float:
-    """Return the success of a strategy that keeps the rules. The hint is for false reports."""
-    require(isinstance(strategy, Strategy), "give an ifl.Strategy.")
-    require(strategy.uses <= uses, f"it has {strategy.uses} uses, and only {uses} are allowed.")
-    exact = ifl.evaluate(strategy, device)
-    leak = f"the empty device reports with probability {exact.false_report:.3g}. {hint}"
-    require(exact.false_report <= epsilon, leak)
-    return exact.success
-
-
-@exercise("1.1")
-def _(circuit: Any) -> None:
-    is_circuit = isinstance(circuit, QuantumCircuit) and circuit.num_qubits == 2
-    require(is_circuit, "give a circuit on 2 qubits.")
-    require("measure" not in circuit.count_ops(), "leave the measurements out.")
-    dud = QuantumCircuit(2)
-    for item in circuit.data:
-        if item.qubits == (circuit.qubits[0],):
-            dud.append(item.operation, [0])
-    _, dark, *exploded = Statevector(circuit).probabilities()
-    require(
-        sum(exploded) > 1e-9, "nothing ever explodes. The bomb is a CX from qubit 0 to qubit 1."
-    )
-    require(
-        np.isclose(sum(exploded), 0.1, atol=6e-4),
-        f"it explodes with probability {sum(exploded):.3f}. RY(θ) sends sin²(θ/2) into path 1.",
-    )
-    leak = Statevector(dud).probabilities()[1]
-    require(
-        leak < 1e-5,
-        f"with a dud it is dark {leak:.0%} of the time. The second splitter must undo the first.",
-    )
-    require(np.isclose(dark, 0.09, atol=6e-4), "the bomb must stand between the two splitters.")
+from qiskit_ifloc import model, protocols, theory
+from qiskit_ifloc.course.checking import by_hand, evaluated, exercise, near, require
+from qiskit_ifloc.course.files import LAB
+from qiskit_ifloc.model import Device, Strategy
 
 
 @exercise("1.2")
@@ -211,7 +113,7 @@ def _(pair: Any) -> None:
 def _(amplitude: Any) -> None:
     dark = theory.dark_probability(4, absorber_amplitude=amplitude)
     require(
-        np.isclose(dark, 3 / 4),
+        np.isclose(float(dark), 3 / 4),
         f"that gives {dark:.3f}. The dark rate goes as |1 − τ|², and τ may be negative.",
     )
 
@@ -234,7 +136,7 @@ def _(answer: Any) -> None:
 
 @exercise("4.2")
 def _(answer: Any) -> None:
-    best = max(range(1, 99), key=lambda m: theory.zeno_success(6, m, transmissivity=0.95))
+    best = max(range(1, 99), key=lambda m: float(theory.zeno_success(6, m, transmissivity=0.95)))
     slips = {6 * best: "that is the number of uses. Give the cycles for each path."}
     hint = "More cycles absorb less but lose more: try theory.zeno_success for each."
     near(answer, best, hint, slips)
@@ -252,7 +154,7 @@ def _(strategy: Any) -> None:
     require(success >= 0.9, f"the success is {success:.3f}. Take more and smaller steps.")
 
 
-@exercise("5.1")
+@exercise("5a.1")
 def _(strategy: Any) -> None:
     by_hand(strategy, model.Rotation, model.Encounter, model.Detect)
     hint = "Its photon must end wholly in the mode without a report, so add up your angles."
@@ -270,13 +172,13 @@ def uses_for_half(rail: bool) -> int:
     return ifl.optimization.fewest_uses(Device.multipath(3, 1, rail), 0.5).uses
 
 
-@exercise("5.2")
+@exercise("5b.1")
 def _(answer: Any) -> None:
     slips = {uses_for_half(False): "that is without the rail."}
     near(answer, uses_for_half(True), "Optimize for 1, 2, 3, … uses.", slips)
 
 
-@exercise("5.3")
+@exercise("5b.2")
 def _(answer: Any) -> None:
     best = ifl.optimize(Device.multipath(3), 2, epsilon=0.05).lower
     slips = {
@@ -316,10 +218,8 @@ def _(answer: Any) -> None:
 
 @exercise("6.3")
 def _(shots: Any) -> None:
-    require(
-        isinstance(shots, Real) and 0 < shots < 10**8 and shots == int(shots),
-        "give a whole number of shots.",
-    )
+    is_number = isinstance(shots, Real)
+    require(is_number and 0 < shots < 10**8 and shots % 1 == 0, "give a whole number of shots.")
     seconds = planned(4, int(shots)).qpu_seconds
     hint = "There are 5 circuits, each shot waits 250 µs, and loading takes 2 s."
     require(54 <= seconds <= 60, f"that takes {seconds:.0f} s. {hint}")
@@ -351,17 +251,6 @@ def _(answer: Any) -> None:
         exact.wrong: "that is the rate of wrong reports with an absorber.",
     }
     near(answer, exact.false_report, "Look at .false_report.", slips)
-
-
-@exercise("7.3")
-def _(strategy: Any) -> None:
-    optics = model.Multiport, model.Rotation, model.PhaseShift, model.Attenuate
-    by_hand(strategy, *optics, model.Encounter, model.Bypass, model.Detect)
-    require(
-        score(strategy) >= PASS_MARK,
-        f"reach {PASS_MARK:.0%} of the optimum. Probe all three paths at once, and recycle the "
-        "bright photon.",
-    )
 
 
 @exercise("8.1")
@@ -439,30 +328,3 @@ def _(answer: Any) -> None:
         0.18: "a wrong report is no success.",
     }
     near(answer, 1200 / 10_000, "Count the right reports among all the trials.", slips)
-
-
-def score(strategy: Strategy) -> float:
-    """Print and return a strategy's share of the certified optimum, under the challenge's rules."""
-    lab = ifl.load(LAB)
-    success = evaluated(
-        strategy, lab, 2, "Undo the phase of each path before each use.", 0.01 + 1e-9
-    )
-    # Stopping early is worth a lossless rail, so such a strategy is held against one.
-    rival = dataclasses.replace(lab, rail_transmissivity=1.0) if strategy.stops_early else lab
-    bound = ifl.optimize(rival, 2, 0.01).upper
-    print(f"Success {success:.4f}: {success / bound:.0%} of the certified optimum, {bound:.4f}.")
-    return success / bound
-
-
-def hunt(strategy: Strategy, photons: int = 50, seed: int | None = None) -> bool:
-    """Hide the absorber, spend some photons on Aer, and guess the most frequent report."""
-    lab, rng = ifl.load(LAB), np.random.default_rng(seed)
-    hidden = rng.choice(lab.num_hypotheses, p=lab.priors)
-    result = ifl.run(strategy, lab, shots=photons, seed=int(rng.integers(2**32)))
-    counts = dict(zip(result.outcomes, result.table[hidden].tolist(), strict=True))
-    reports = {lab.label(each): counts.get(each, 0) for each in lab.hypotheses}
-    guess = max(reports, key=reports.__getitem__) if any(reports.values()) else "nothing"
-    truth = lab.label(lab.hypotheses[hidden])
-    print(f"Reports: {reports}. Photons absorbed: {counts[ifl.model.Outcome.ABSORBED]}.")
-    print(f"You guess {guess}. The absorber was in {truth}.")
-    return guess == truth

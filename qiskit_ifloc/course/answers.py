@@ -1,0 +1,58 @@
+"""An answer as JSON values, so that it can leave a student's notebook without any of its code."""
+
+import base64
+import io
+from collections.abc import Mapping
+from numbers import Complex, Integral, Real
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, qpy
+
+from qiskit_ifloc.model import Device, Strategy
+from qiskit_ifloc.storage import model_codec
+
+
+def encode_answer(answer: Any) -> Any:
+    """Return a plain value, or a mapping from the kind of the answer to its content."""
+    match answer:
+        case None | bool() | str():
+            return answer
+        case Integral():
+            return int(answer)
+        case Real():
+            return float(answer)
+        case Complex():
+            return {"complex": [float(answer.real), float(answer.imag)]}
+        case np.ndarray():
+            return encode_answer(answer.tolist())
+        case list() | tuple() | set() | frozenset() | range():
+            return [encode_answer(each) for each in answer]
+        case Mapping():
+            return {"mapping": {str(key): encode_answer(each) for key, each in answer.items()}}
+        case QuantumCircuit():
+            qpy.dump(answer, file := io.BytesIO())
+            return {"circuit": base64.b64encode(file.getvalue()).decode()}
+        case Strategy():
+            return {"strategy": model_codec.encode_strategy(answer)}
+        case Device():
+            return {"device": model_codec.encode_device(answer)}
+    return f"a {type(answer).__name__}"
+
+
+def decode_answer(value: Any) -> Any:
+    """Undo :func:`encode_answer`."""
+    match value:
+        case list():
+            return [decode_answer(each) for each in value]
+        case {"complex": [real, imaginary]}:
+            return complex(real, imaginary)
+        case {"mapping": items}:
+            return {key: decode_answer(each) for key, each in items.items()}
+        case {"circuit": text}:
+            return qpy.load(io.BytesIO(base64.b64decode(text)))[0]
+        case {"strategy": data}:
+            return model_codec.decode_strategy(data)
+        case {"device": data}:
+            return model_codec.decode_device(data)
+    return value
