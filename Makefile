@@ -9,10 +9,11 @@ QUICK := tests/model tests/theory tests/io tests/interface tests/optics/test_cou
 	tests/optimization/programs tests/optimization/test_certificate.py tests/execution/results \
 	tests/circuits/instructions/test_instructions.py tests/test_examples.py
 
-# These run the manual, the course and the whole paper from end to end.
-EXAMPLES := tests/test_docs.py tests/test_tutorials.py tests/studies/test_reproduce.py
+# These run the manual, the course, the game and the whole paper from end to end.
+EXAMPLES := tests/test_docs.py tests/test_tutorials.py tests/studies/test_reproduce.py \
+	tests/course/test_grading.py tests/plotting/page/test_game.py
 
-.PHONY: demo check test examples lint docs bench
+.PHONY: demo check test examples lint docs notebooks bench
 
 demo: $(VENV)/.base
 	$(BIN)/ifloc run multiport --paths 4 --seed 1 --plot demo.png
@@ -34,6 +35,9 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -q -W --keep-going docs site
+
+notebooks: $(VENV)/.test
+	$(BIN)/python -m tests.notebooks
 
 bench: $(BENCH)/.bench
 	$(BENCH)/bin/python -m benchmarks $(ONLY)

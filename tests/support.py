@@ -220,3 +220,11 @@ def choi(operators):
 def fake(name):
     """A fake backend: "kingston" is a Heron, and "miami" a Nighthawk."""
     return find_backend(f"fake_{name}")
+
+
+def example_of(command):
+    """The example that ends the help of a command."""
+    from qiskit_ifloc.cli.help import COMMANDS
+
+    examples = {each.__name__: text for own in COMMANDS.values() for each, text in own.items()}
+    return examples[command]

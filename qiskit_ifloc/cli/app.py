@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from logging.handlers import BufferingHandler
@@ -15,33 +15,21 @@ from typing import Annotated
 import typer
 
 from qiskit_ifloc._display import plain
-from qiskit_ifloc.cli import files, laboratory, running, solving, studying
+from qiskit_ifloc.cli.help import COMMANDS, Command, Group, explained
 from qiskit_ifloc.cli.words import reworded
 
 app = typer.Typer(
+    cls=Group,
+    epilog="ifloc COMMAND -h gives the options of a command, and an example.",
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (
-    running.run,
-    solving.optimize,
-    studying.compare,
-    studying.sweep,
-    studying.design,
-    running.fetch,
-    running.calibrate,
-    laboratory.mesh,
-    laboratory.analyze,
-    laboratory.explore,
-    files.show,
-    studying.reproduce,
-    files.tutorials,
-)
-for command in _COMMANDS:
-    app.command()(command)
-_OPTIONS = {name for command in _COMMANDS for name in inspect.signature(command).parameters}
+_EXAMPLES = {command: example for own in COMMANDS.values() for command, example in own.items()}
+for command, example in _EXAMPLES.items():
+    app.command(cls=Command, epilog=example)(command)
+_OPTIONS = {name for command in _EXAMPLES for name in inspect.signature(command).parameters}
 
 
 @app.callback(invoke_without_command=True)
@@ -74,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             return int(app(arguments, prog_name="ifloc", standalone_mode=False) or 0)
     except typer.TyperException as error:
-        return _fail(getattr(error, "format_message", error.__str__)(), 2)
+        return _fail(explained(error), 2, options=())
     except BrokenPipeError:
         return _quietly()
     except (ValueError, OSError) as error:
@@ -92,8 +80,8 @@ def _quietly() -> int:
     return 1
 
 
-def _fail(message: str, status: int) -> int:
-    print(f"ifloc: {plain(reworded(' '.join(message.split()), _OPTIONS))}", file=sys.stderr)
+def _fail(message: str, status: int, options: Collection[str] = _OPTIONS) -> int:
+    print(f"ifloc: {plain(reworded(' '.join(message.split()), options))}", file=sys.stderr)
     return status
 
 

@@ -30,7 +30,7 @@ _LISTS: dict[str, tuple[Callable[[str], Any], str]] = {
 _SETS = re.compile(r"\s*\d+(\s*[+,]\s*\d+)*\s*")
 
 
-def _describing_options(
+def describing_options(
     paths: Annotated[int | None, whole_option("The number of candidate paths.")] = None,
     absorbers: Annotated[int | None, whole_option("How many are occupied.  [default: 1]")] = None,
     patterns: Annotated[
@@ -56,17 +56,18 @@ def _describing_options(
     device: Annotated[
         Path | None, Option(help="A sheet, matrices or a saved device, in place of --paths.")
     ] = None,
-) -> None: ...
+) -> None:
+    """The options that describe a device."""
 
 
-DEVICE_OPTIONS = (_describing_options, reading_options)
+DEVICE_OPTIONS = (describing_options, reading_options)
 
 
 def device_from(
     context: typer.Context, fallback: Device | None = None, paths: int | None = None
 ) -> Device:
     """Return the device that a command's options describe."""
-    chosen = given(context, *names_in(_describing_options))
+    chosen = given(context, *names_in(describing_options))
     file, patterns, decoys = (chosen.pop(name, None) for name in ("device", "patterns", "decoys"))
     if patterns is not None and "absorbers" in chosen:
         raise ValueError("--patterns says how many paths are occupied: drop --absorbers.")

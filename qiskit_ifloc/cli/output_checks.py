@@ -56,10 +56,10 @@ def _check_table(path: Path) -> None:
     if is_foreign_name(path) and path.suffix.lower() not in (".csv", ".txt", ".dat"):
         raise ValueError(f"--csv writes CSV, not {path.suffix}: end the name in .csv.")
     if head(path) and not re.match(
-        rb"(protocol,.*,error|(number|column),.*,meaning)\r?\n", head(path)
+        rb"(protocol,.*,error|(number|column),.*,meaning|student,file,.*,remarks)\r?\n", head(path)
     ):
         raise ValueError(
-            f"{path} exists, and is no table of a sweep or a mesh: name another, or delete it."
+            f"{path} exists, and is no table that ifloc wrote: name another, or delete it."
         )
 
 

@@ -18,28 +18,32 @@ from qiskit_ifloc.io.lab.cases import hypothesis_in
 from qiskit_ifloc.model import Device, Strategy
 from qiskit_ifloc.model.noise import Noise
 
-PROTOCOLS = f"{', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy or optimum."
+PROTOCOLS = f"One of {', '.join(ifl.protocols.__all__)}, optimal, or a saved strategy or optimum."
 Protocol = Annotated[str, Argument(help=PROTOCOLS)]
 
 _OF_TWO_PATHS = ("elitzur_vaidman", "two_use", "zeno_bomb")
 _ON_A_RAIL = ("cascade", "scan", "zeno")
 
 
-def _protocol_options(
-    uses: Annotated[int | None, whole_option("For scan and optimal.")] = None,
-    passes: Annotated[int | None, whole_option("For recycling.")] = None,
-    cycles: Annotated[int | None, whole_option("For zeno and zeno_bomb.")] = None,
+def protocol_options(
+    uses: Annotated[int | None, whole_option("The uses, for scan and optimal.")] = None,
+    passes: Annotated[int | None, whole_option("The passes, for recycling.")] = None,
+    cycles: Annotated[int | None, whole_option("The cycles, for zeno and zeno_bomb.")] = None,
     reflectivity: Annotated[
-        float | None, share_option("For elitzur_vaidman, scan and cascade.")
+        float | None,
+        share_option("The light sent into a path, in a bomb test, scan or cascade."),
     ] = None,
     path: Annotated[int | None, whole_option("The path that a bomb test looks at.")] = None,
     matrix: Annotated[str | None, Option(help="The multiport: fourier or hadamard.")] = None,
-    symmetric: Annotated[bool, Option("--symmetric", help="For two_use.")] = False,
+    symmetric: Annotated[
+        bool, Option("--symmetric", help="Make two_use treat both paths alike.")
+    ] = False,
     pattern: Annotated[str | None, Option(help="The one that cascade tests for.")] = None,
-) -> None: ...
+) -> None:
+    """The options that are arguments of a named protocol."""
 
 
-STRATEGY_OPTIONS = (*DEVICE_OPTIONS, _protocol_options, goal_options)
+STRATEGY_OPTIONS = (*DEVICE_OPTIONS, protocol_options, goal_options)
 
 
 def strategy_and_device(
@@ -76,7 +80,7 @@ def protocol_call(context: typer.Context, protocol: str, device: Device) -> part
 
 def _named(context: typer.Context, protocol: str) -> tuple[str, dict[str, Any]]:
     name = protocol.replace("-", "_")
-    arguments = given(context, *names_in(_protocol_options)) | goal_from(context)
+    arguments = given(context, *names_in(protocol_options)) | goal_from(context)
     if name == "recycling" and "passes" not in arguments and "uses" in arguments:
         arguments["passes"] = arguments.pop("uses")
     return name, arguments

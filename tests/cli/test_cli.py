@@ -128,7 +128,11 @@ def test_a_backend_by_name(ifloc):
 
 def test_tutorials_are_copied_and_a_students_work_is_kept(ifloc):
     ifloc("tutorials course")
-    assert len(list(Path("course").glob("*.ipynb"))) == 9
+    assert len(list(Path("course").glob("*.ipynb"))) == 10
+    ifloc("tutorials handout --no-solutions")
+    assert Path("course/solutions").is_dir()
+    assert not Path("handout/solutions").exists()
+    assert Path("handout/data/synthetic_lab.csv").is_file()
     Path("course/01_bomb.ipynb").write_text("mine")
     ifloc("tutorials course")
     assert Path("course/01_bomb.ipynb").read_text() == "mine"
@@ -233,3 +237,9 @@ def test_noise_is_optimized_for_only_when_asked(ifloc):
     assert plain["false_report"]["noisy"] > 0.02
     assert "needs the protocol optimal" in ifloc("run multiport --paths 2 --for-noise", 2)
     assert "optimal_for_noise" in ifloc(f"compare {problem} --shots 0")
+
+
+def test_solutions_from_an_earlier_copy_are_pointed_out(tmp_path, capsys):
+    for option in ("--solutions", "--no-solutions"):
+        assert main(["tutorials", str(tmp_path), option]) == 0
+    assert "remove it before you hand" in capsys.readouterr().err

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import qiskit_ifloc as ifl
-from qiskit_ifloc.cli import solving
+from qiskit_ifloc.cli.commands import solving
 from tests.interface.listing import breaks, listing
 
 RELEASED = json.loads((Path(__file__).parent / "released.json").read_text())

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from qiskit_ifloc.cli import main
+from tests.support import example_of
 
 LEVELS = range(7)
 # Plays many matches without drawing them, and returns the share won and the mean margin to par.
@@ -35,9 +36,10 @@ PLAY = """([policy, matches]) => {
 }"""
 
 
-def test_the_game(visit, tmp_path, subtests):
+def test_the_game(visit, tmp_path, monkeypatch, subtests):
     """One test, since the levels take a quarter of a minute to solve."""
-    assert main(["explore", "--out", str(tmp_path / "game.html")]) == 0
+    monkeypatch.chdir(tmp_path)
+    assert main(example_of("explore").split()[1:]) == 0
     assert (tmp_path / "game.html").stat().st_size < 2_000_000
     html = (tmp_path / "game.html").read_text("utf-8")
     for check in (

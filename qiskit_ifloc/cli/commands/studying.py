@@ -16,7 +16,9 @@ from qiskit_ifloc.cli.options import given, noise_from, parsed, taking
 from qiskit_ifloc.cli.output import Output
 from qiskit_ifloc.cli.words import share, share_option, whole_option
 
-Budget = Annotated[int, whole_option("The budget of uses.")]
+_SWEPT = ", ".join([*ifl.protocols.__all__, "optimal", "optimal_for_noise"])
+
+Budget = Annotated[int, whole_option("The most uses of the device.")]
 Shots = Annotated[
     int, whole_option("The shots for each hypothesis; 0 gives the exact values alone.")
 ]
@@ -42,10 +44,13 @@ def compare(
 @taking(*DEVICE_OPTIONS)
 def sweep(
     context: typer.Context,
-    protocols: Annotated[list[str], Argument(help="Protocols, optimal or optimal_for_noise.")],
+    protocols: Annotated[list[str], Argument(help=f"Any of {_SWEPT}.")],
     parameter: Annotated[
         str,
-        Option(help="paths, absorbers, uses, transmissivity, opacity, epsilon or a kind of noise."),
+        Option(
+            help="One of paths, absorbers, uses, transmissivity, opacity, epsilon, "
+            "or a kind of noise."
+        ),
     ],
     values: Annotated[str, Option(help="Such as 2,3,5, or FIRST:LAST:COUNT.")],
     uses: Budget = 1,

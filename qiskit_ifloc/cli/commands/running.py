@@ -36,12 +36,14 @@ def run(
     max_hypotheses: Annotated[
         int | None, whole_option("Past this many, draw from the prior.")
     ] = None,
-    flags: Annotated[str | None, Option(help="On a backend: auto, reuse, reset or fresh.")] = None,
-    dynamic: Annotated[bool | None, Option("--dynamic/--static", help="Use if, or do not.")] = None,
+    flags: Annotated[str | None, Option(help="Flag qubits: auto, reuse, reset or fresh.")] = None,
+    dynamic: Annotated[
+        bool | None, Option("--dynamic/--static", help="Use if_test, or not.")
+    ] = None,
     dynamical_decoupling: Annotated[
-        bool, Option("--dynamical-decoupling", help="On a backend.")
+        bool, Option("--dynamical-decoupling", help="Pulse the qubits while they wait.")
     ] = False,
-    twirling: Annotated[bool, Option("--twirling", help="On a backend.")] = False,
+    twirling: Annotated[bool, Option("--twirling", help="Twirl gates and readout.")] = False,
     mitigate: Annotated[bool, Option("--mitigate", help="Also correct readout errors.")] = False,
     dry_run: DryRun = False,
     job_file: JobFile = None,

@@ -1,16 +1,16 @@
 """The commands that read and copy files."""
 
 import sys
-from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context
+from typer import Argument, Context, Option
 
 import qiskit_ifloc as ifl
-from qiskit_ifloc._disk import write_bytes
+from qiskit_ifloc import _checks
 from qiskit_ifloc.cli import options as shared
 from qiskit_ifloc.cli.output import Output
+from qiskit_ifloc.cli.words import whole_option
 
 
 @shared.taking(shared.reading_options)
@@ -40,21 +40,33 @@ def show(
     )
 
 
-def tutorials(folder: Annotated[Path, Argument(help="Where to put them.")]) -> None:
+def tutorials(
+    folder: Annotated[Path, Argument(help="Where to put them.")],
+    solutions: Annotated[
+        bool, Option("--solutions/--no-solutions", help="Copy the worked answers too, or do not.")
+    ] = True,
+) -> None:
     """Copy the course's notebooks into a folder. A file that you have changed is kept."""
-    package = Path(str(resources.files("qiskit_ifloc")))
-    # A wheel carries the notebooks inside the package, and a clone beside it.
-    source = next(
-        each for each in (package / "_tutorials", package.parent / "tutorials") if each.is_dir()
-    )
-    for file in sorted(source.rglob("*")):
-        relative = file.relative_to(source)
-        if file.is_dir() or any(part.startswith((".", "__")) for part in relative.parts):
-            continue
-        copy = folder / relative
-        if not copy.exists():
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            write_bytes(copy, file.read_bytes())
-        elif copy.read_bytes() != file.read_bytes():
-            print(f"Kept your own {copy}", file=sys.stderr)
+    from qiskit_ifloc.course.files import copy_course
+
+    for file in copy_course(folder, solutions):
+        print(f"Kept your own {file}", file=sys.stderr)
     print(f"The tutorials are in {folder}. Start with 01_bomb.ipynb.")
+
+
+def grade(
+    context: Context,
+    folder: Annotated[
+        Path, Argument(help="Their notebooks, or a folder of notebooks for each student.")
+    ],
+    csv: Annotated[Path, Option(help="The CSV file to write.")] = Path("grades.csv"),
+    seconds: Annotated[int, whole_option("The time that one cell may take.")] = 120,
+    json: shared.Json = False,
+) -> None:
+    """Run students' notebooks, and mark their exercises. This runs their code as you."""
+    from qiskit_ifloc.course.grading import grade
+
+    output = Output(context)
+    grades = grade(folder, _checks.integer("--seconds", seconds, 1))
+    output.also(csv, grades.to_csv)
+    output.deliver(grades)

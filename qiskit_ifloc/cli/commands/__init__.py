@@ -1,0 +1,1 @@
+"""The commands. Each is a function whose parameters are its options."""
