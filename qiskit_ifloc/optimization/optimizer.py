@@ -36,8 +36,8 @@ def optimize(
 ) -> Optimum:
     r"""Find the best of all adaptive strategies that send the photon through every use.
 
-    .. math:: \max\ P(\text{success}) - c\,P(\text{false report}) - a\,P(\text{absorbed})
-        \quad\text{with}\quad P(\text{false report}) \le \epsilon,\quad P(\text{absorbed}) \le b
+    .. math:: \max\ P_\text{success} - c\,P_\text{false} - a\,P_\text{absorbed}
+    .. math:: \text{with}\quad P_\text{false} \le \epsilon,\quad P_\text{absorbed} \le b
 
     Stopping early is worth a lossless rail: give the device one to allow it.
 

@@ -47,7 +47,7 @@ def optimize_readout(
     r"""Find the best POVM on the dark ports, for the device's priors and some relevance weights.
 
     .. math:: \max \sum_A c_A\,p_A \operatorname{Tr}\Pi_A\rho_A
-        \quad\text{with}\quad \Pi_A \succeq 0,\quad \sum_A \Pi_A \preceq 1
+    .. math:: \text{with}\quad \Pi_A \succeq 0,\quad \sum_A \Pi_A \preceq 1
 
     Where the hypotheses differ in their dark rates, :math:`p_A` is the prior given a dark photon.
 

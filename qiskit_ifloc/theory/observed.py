@@ -11,7 +11,8 @@ def observed_optimum(paths: Count, uses: Count, *, transmissivity: Number = 1) -
 
     For two paths, and for three or more, it is :math:`t^K` times
 
-    .. math:: \tfrac12\cos^{2K+2}\frac{\pi}{2K+2},\qquad\frac{(d-1)\,K\,(K+d-2)}{d\,(K+d-1)^2}.
+    .. math:: \tfrac12\cos^{2K+2}\frac{\pi}{2K+2},
+    .. math:: \frac{(d-1)\,K\,(K+d-2)}{d\,(K+d-1)^2}.
 
     Only the certificate of :func:`~qiskit_ifloc.optimize` proves a value, case by case. The first
     law is not rational, and always gives a float.

@@ -5,19 +5,21 @@ import pytest
 
 from qiskit_ifloc.cli import main
 from qiskit_ifloc.studies.paper import report, tables
+from tests.support import example_of
 
 
 def rows(file):
     return list(csv.DictReader(file.read_text().splitlines()))
 
 
-def test_the_whole_paper(tmp_path, capsys):
-    assert main(["reproduce", "--out", str(tmp_path / "paper")]) == 0
+def test_the_whole_paper(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(example_of("reproduce").split()[1:]) == 0
     assert "Every probability agrees" in capsys.readouterr().out
     page = (tmp_path / "paper" / "index.html").read_text("utf-8")
-    assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)"', page)] == [
-        "data:image"
-    ] * 7
+    assert [source[:10] for source in re.findall(r'src="([^"]*)"', page)] == ["data:image"] * 7
+    linked = re.findall(r'href="([^"]*)"', page)
+    assert sorted(linked) == sorted(file.name for file in tmp_path.glob("paper/*.csv"))
     assert "<td>0.153296</td><td>0.153286" in page
     assert "<td>d=5 k=4 K=2 t=1</td><td>0.153286<small>0.153296</small></td>" in page
     assert re.findall(r"<b>(?:Figure|Table) (.*?)\.</b>", page) == [

@@ -113,7 +113,8 @@ class Absorber(Mask):
     With :math:`N = 1 - (1-\tau)\sum_a|a\rangle\langle a|`, the operators are
 
     .. math::
-        N\otimes|0\rangle\langle0|,\quad\sqrt{1-N^\dagger N}\otimes|1\rangle\langle0|,\quad
+        N\otimes|0\rangle\langle0|,\quad\sqrt{1-N^\dagger N}\otimes|1\rangle\langle0|,
+
         1\otimes|1\rangle\langle1|.
 
     The flag is sticky, so later absorbers may share it. A barrier inside keeps the transpiler from

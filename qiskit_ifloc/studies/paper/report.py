@@ -21,10 +21,12 @@ _PAGE = """<!DOCTYPE html>
 <style>
 body {{ font: 16px/1.45 sans-serif; max-width: 64rem; margin: 2rem auto; padding: 0 1rem }}
 img {{ max-width: 100%; margin-top: 1rem }}
-figure {{ margin: 2rem 0; overflow-x: auto }}
+figure {{ margin: 2rem 0 }}
+.wide {{ overflow-x: auto }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0.5rem 0 }}
 td, th {{ padding: 0.15rem 0.7rem; text-align: left; border-bottom: 1px solid #ddd }}
-td {{ white-space: nowrap }}
+td + td {{ white-space: nowrap }}
+@media (max-width: 34rem) {{ table {{ font-size: 0.8rem }} td, th {{ padding: 0.15rem 0.3rem }} }}
 small {{ display: block; color: #555; font-size: inherit }}
 </style></head><body>
 <h1>The paper, recomputed</h1>
@@ -32,7 +34,7 @@ small {{ display: block; color: #555; font-size: inherit }}
 Escandón-Monardes, Gómez, Lima and Walborn, beside qiskit-ifloc. The numbers of the figures and
 tables are the paper's, and the captions are ours. Throughout, k absorbers hide in d paths, the
 photon meets them K times, and each path passes the share t of the light.</p>
-{summary}
+<div class="wide">{summary}</div>
 <h2>Figures</h2>
 <p>Lines and bars are exact. Markers are circuits sampled on Aer, with 95% intervals.</p>
 {figures}
@@ -93,10 +95,14 @@ def reproduce(folder: Path) -> Reproduction:
             write_bytes(folder / f"{name}.png", image)
             write_csv(folder / f"figure_{name}.csv", Datum._fields, canvas.data)
             source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
-            figures.append(_captioned(label, caption, f'<img alt="{label}" src="{source}">'))
+            picture = f'<img alt="{label}" src="{source}">'
+            figures.append(_captioned(label, caption, picture, f"figure_{name}.csv"))
             advance()
     summary = _summary(checks)
-    tables = (_captioned(*TABLES[name][:2], _as_printed(found)) for name, found in checks.items())
+    tables = (
+        _captioned(*TABLES[name][:2], _as_printed(found), f"table_{name}.csv")
+        for name, found in checks.items()
+    )
     page = _PAGE.format(
         summary=summary._repr_html_(), figures="\n".join(figures), tables="\n".join(tables)
     )
@@ -116,10 +122,9 @@ def _summary(checks: dict[str, list[Check]]) -> Reproduction:
     return Reproduction(not any(wrong for _, wrong, _ in tables.values()), tables)
 
 
-def _captioned(label: str, caption: str, content: str) -> str:
-    return (
-        f"<figure><figcaption><b>{label}.</b> {html.escape(caption)}</figcaption>{content}</figure>"
-    )
+def _captioned(label: str, caption: str, content: str, file: str) -> str:
+    words = f'<b>{label}.</b> {html.escape(caption)} <a href="{file}">Its numbers as CSV</a>.'
+    return f'<figure><figcaption>{words}</figcaption><div class="wide">{content}</div></figure>'
 
 
 def _as_printed(checks: list[Check]) -> str:
