@@ -8,6 +8,7 @@ import qiskit_ifloc as ifl
 project = "qiskit-ifloc"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 html_theme = "furo"
+html_title = project
 html_show_copyright = False
 myst_heading_anchors = 3
 autodoc_default_options = {"members": True}

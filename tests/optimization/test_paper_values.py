@@ -12,7 +12,7 @@ from tests.support import circuit_evaluation
 
 def rows():
     """The manual's table has the optima to seven places, as an independent solve gave them too."""
-    page = (Path(__file__).parents[2] / "docs" / "optimizer.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "optima.md").read_text("utf-8")
     table = iter(
         re.findall(
             r"^\| (\d) \| (\d) \| (\d) \| (yes|no) \| (\S+) \| (\S+) \| (\S+) \|$", page, re.M
