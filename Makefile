@@ -11,7 +11,7 @@ QUICK := tests/model tests/theory tests/io tests/interface tests/optics/test_cou
 
 # These run the manual, the course, the game and the whole paper from end to end.
 EXAMPLES := tests/test_docs.py tests/test_tutorials.py tests/studies/test_reproduce.py \
-	tests/course/test_grading.py tests/plotting/page/test_game.py
+	tests/course tests/plotting/page/test_game.py
 
 .PHONY: demo check test examples lint docs notebooks bench
 

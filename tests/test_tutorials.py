@@ -41,7 +41,7 @@ def test_a_stale_number_word_or_page_is_noticed(kind, old, new):
 
 def test_a_stale_picture_is_noticed():
     stored, fresh = read(NOTEBOOKS[0]), read(NOTEBOOKS[0])
-    fresh.cells[5].outputs = fresh.cells[19].outputs  # two bomb tests, drawn as circuits
+    fresh.cells[5].outputs = fresh.cells[20].outputs  # two bomb tests, drawn as circuits
     assert stale_cells(stored, fresh) == [5]
 
 

@@ -15,6 +15,8 @@ Check = Callable[[Any], str | None]
 
 CHECKS: dict[str, Check] = {}
 
+_RELEASED_NAMES = {"5.1": "5a.1", "5.2": "5b.1", "5.3": "5b.2"}
+
 
 class Mistake(Exception):
     """What is wrong with an answer."""
@@ -22,7 +24,7 @@ class Mistake(Exception):
 
 def check(exercise: str, answer: Any) -> bool:
     """Print whether the answer to an exercise, such as ``"2.1"``, is right and, if not, why."""
-    is_right, words = judged(exercise, answer)
+    is_right, words = judged(_RELEASED_NAMES.get(exercise, exercise), answer)
     print(f"Exercise {exercise}: {words}")
     return is_right
 

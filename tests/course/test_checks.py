@@ -1,5 +1,3 @@
-import copy
-import functools
 import json
 import math
 import runpy
@@ -21,24 +19,19 @@ PAIR = ifl.Device.multipath(2)
 
 
 def solution(exercise):
-    return copy.deepcopy(solved(exercise))
-
-
-@functools.cache
-def solved(exercise):
     return SOLUTIONS[f"exercise_{exercise.replace('.', '_')}"]()
 
 
 @pytest.mark.parametrize("exercise", CHECKS)
 def test_each_solution_passes_and_junk_does_not(exercise):
-    assert check(exercise, solution(exercise))
-    handed_in = json.dumps(encode_answer(solution(exercise)))
+    assert check(exercise, answer := solution(exercise))
+    handed_in = json.dumps(encode_answer(answer))
     assert check(exercise, decode_answer(json.loads(handed_in)))
     circuits = QuantumCircuit(40), QuantumCircuit(2)
     for junk in (None, "?", 123.0, math.nan, math.inf, True, [], 1j, *circuits):
         assert not check(exercise, junk)
     if exercise == "6.4":  # here, since its solution takes long
-        circuit, counts = solution(exercise)
+        circuit, counts = answer
         assert not check(exercise, (circuit, {key[::-1]: n for key, n in counts.items()}))
         assert not check(exercise, (circuit, {key: n // 10 for key, n in counts.items()}))
 
@@ -229,3 +222,7 @@ def test_a_circuit_is_judged_by_what_it_does_and_shown_beside_the_library(capsys
     assert "  report 2               0.1406   0.1406" in capsys.readouterr().out
     with pytest.raises(ValueError, match="no exercise"):
         check("10.1", 1)
+
+
+def test_a_notebook_for_an_earlier_release_still_finds_its_checks():
+    assert runpy.run_path(str(FOLDER / "checks.py"))["check"]("5.1", solution("5a.1"))

@@ -122,6 +122,15 @@ def test_a_searched_optimum_from_version_3_still_means_the_same():
     assert best.recheck() and best.lower == pytest.approx(0.3191, abs=1e-4)
 
 
+def test_a_twirled_job_and_real_detectors_from_version_3_still_mean_the_same():
+    folder = SAVED.with_name("version_3")
+    fetched = ifl.execution.fetch(folder / "job.json")
+    assert fetched.success.value == pytest.approx(1 / 8, abs=0.02)
+    assert not ifl.studies.advantage(fetched).conditional
+    counted = ifl.load(folder / "result_detectors.json")
+    assert counted.corrected["success"].value == pytest.approx((0.076 - 0.001) / 0.6, abs=1e-3)
+
+
 def test_files_from_version_1_still_mean_the_same():
     strategy, best = ifl.load(SAVED / "strategy.json"), ifl.load(SAVED / "optimum.json")
     assert ifl.evaluate(
