@@ -1,5 +1,6 @@
 """The commands that read and copy files."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -67,6 +68,8 @@ def grade(
     from qiskit_ifloc.course.grading import grade
 
     output = Output(context)
+    # How the course's own sheet was read is no news. main restores the level.
+    logging.getLogger("qiskit_ifloc").setLevel(logging.WARNING)
     grades = grade(folder, _checks.integer("--seconds", seconds, 1))
     output.also(csv, grades.to_csv)
     output.deliver(grades)
