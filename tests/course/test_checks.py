@@ -24,7 +24,8 @@ def solution(exercise):
 
 @pytest.mark.parametrize("exercise", CHECKS)
 def test_each_solution_passes_and_junk_does_not(exercise):
-    assert check(exercise, answer := solution(exercise))
+    answer = solution(exercise)
+    assert check(exercise, answer)
     handed_in = json.dumps(encode_answer(answer))
     assert check(exercise, decode_answer(json.loads(handed_in)))
     circuits = QuantumCircuit(40), QuantumCircuit(2)
