@@ -9,9 +9,9 @@ QUICK := tests/model tests/theory tests/io tests/interface tests/optics/test_cou
 	tests/optimization/programs tests/optimization/test_certificate.py tests/execution/results \
 	tests/circuits/instructions/test_instructions.py tests/test_examples.py
 
-# These run the manual, the course, the game and the whole paper from end to end.
+# These run the manual, the help, the course, the game and the whole paper from end to end.
 EXAMPLES := tests/test_docs.py tests/test_tutorials.py tests/studies/test_reproduce.py \
-	tests/course tests/plotting/page/test_game.py
+	tests/course tests/cli/test_help.py tests/plotting/page/test_game.py tests/plotting/page/test_page.py
 
 .PHONY: demo check test examples lint docs notebooks bench
 
