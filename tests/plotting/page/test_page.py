@@ -79,11 +79,12 @@ def test_the_bombs_game_hides_duds_too(visit):
 def test_a_photon_flies_unless_motion_is_unwanted_and_cannot_be_called_back(visit):
     tab = visit(page_of(protocols.zeno, RAIL, 5), reduced_motion="no-preference")
     tab.get_by_label("nothing").check()
-    tab.click("#fire")
-    assert tab.locator(".head").count()
-    assert not counts(tab).any()
-    tab.click("#next")
-    assert counts(tab).sum() == 1
+    # In one turn of the script, so that the photon cannot land by itself in between.
+    seen = tab.evaluate("""["fire", "next"].map((id) => {
+      byId(id).click();
+      return [svg.querySelectorAll(".head").length, sum(state.counts)];
+    })""")
+    assert seen == [[1, 0], [0, 1]]
     tab.click("#fire")
     tab.wait_for_selector(".flash")
     assert counts(tab).sum() == 2
