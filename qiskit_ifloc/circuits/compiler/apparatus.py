@@ -1,16 +1,16 @@
 """One strategy and one device, as a circuit for each hypothesis."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, Instruction
+from qiskit.circuit import Instruction
 
 from qiskit_ifloc import _checks, model
-from qiskit_ifloc.circuits.compiler import imperfections, layers
+from qiskit_ifloc.circuits.compiler import imperfections
 from qiskit_ifloc.circuits.compiler.decoder import Decoder, Field, Reading
 from qiskit_ifloc.circuits.compiler.encounters import Encounters, Parking
 from qiskit_ifloc.circuits.compiler.events import EventLedger
@@ -25,34 +25,18 @@ from qiskit_ifloc.circuits.compiler.schedule import (
     check_dense_total,
     defer_detectors,
     leading_attenuators,
-    open_mixes,
-    reachable_states,
 )
-from qiskit_ifloc.circuits.encodings import (
-    ENCODINGS,
-    BinaryEncoding,
-    Encoding,
-    OneHotEncoding,
-    qubits_for,
-)
+from qiskit_ifloc.circuits.compiler.step_gates import StepGates
+from qiskit_ifloc.circuits.encodings import ENCODINGS, OneHotEncoding, qubits_for
 from qiskit_ifloc.circuits.instructions.flagged import Flagged, Wiring
-from qiskit_ifloc.circuits.instructions.isometry import IsometryGate, check_dense, embed
-from qiskit_ifloc.circuits.instructions.masks import Herald, Loss
-from qiskit_ifloc.circuits.instructions.multiplexer import phase_gates
-from qiskit_ifloc.circuits.instructions.naimark import dilate
-from qiskit_ifloc.circuits.instructions.optics import (
-    MultiportGate,
-    RotationGate,
-    givens_network,
-    spreader,
-)
+from qiskit_ifloc.circuits.instructions.isometry import IsometryGate
+from qiskit_ifloc.circuits.instructions.optics import givens_network
 from qiskit_ifloc.model import Device, Outcome, Strategy
 from qiskit_ifloc.model.devices import CombDevice, PathDevice
 from qiskit_ifloc.model.hypotheses import Hypothesis, HypothesisLike
 from qiskit_ifloc.model.steps.covariance import is_covariant
 from qiskit_ifloc.model.strategy import check_fit
 
-T = TypeVar("T")
 MAX_MODES = {"binary": 2**16, "one_hot": 2**10}
 
 Slotter = Callable[[Flagged, Parking], Instruction]
@@ -112,14 +96,10 @@ class Apparatus:
         self._attenuators = leading_attenuators(strategy)
         for index, merged in self._attenuators.items():
             self._replaced.update(dict.fromkeys(range(index - len(merged), index)))
-        self._supports = reachable_states(strategy, device) if style.reachable else {}
         self.encounters = Encounters(device, self.encoding, strategy._shapes[0].modes)
-        self._open_mixes = (
-            open_mixes(strategy) if style.reachable and style.encoding == "binary" else {}
-        )
+        self._gates = StepGates(strategy, device, self.encoding, style.reachable, self._spreads())
         self.phase_modes: list[np.ndarray] = []
         """For each place that is kept for static phases, the mode of each value of its qubits."""
-        self._cache: dict[Hashable, Any] = {}
 
     def circuit(self, hypothesis: HypothesisLike, slot: Slotter | None = None) -> QuantumCircuit:
         """Return the circuit of a hypothesis; ``slot`` may replace the absorber in it."""
@@ -127,7 +107,6 @@ class Apparatus:
         ledger, _ = self._write(hypothesis, slot)
         return ledger.circuit(f"{self.strategy.name} {self.device.label(hypothesis)}")
 
-    @cached_property
     def _spreads(self) -> bool:
         steps, paths = self.strategy.steps, self.device.paths
         wanted = self.style.spread or any(isinstance(step, model.MixLayers) for step in steps)
@@ -149,12 +128,6 @@ class Apparatus:
         """The reader of the measured bits. It does not know the hypothesis."""
         return self._draft[1]
 
-    def _once(self, key: Hashable, build: Callable[[], T]) -> T:
-        """Build a gate once, so that all uses and all hypotheses share its definition."""
-        if key not in self._cache:
-            self._cache[key] = build()
-        return self._cache[key]
-
     def _write(self, hypothesis: Hypothesis, slot: Slotter | None) -> tuple[Ledger, Decoder]:
         absorbers = {
             parking: self.encounters.absorber(hypothesis, parking)
@@ -166,7 +139,7 @@ class Apparatus:
         def wire(instruction: Flagged, wiring: Wiring) -> Instruction:
             key = id(instruction), wiring
             if id(instruction) not in parkings:
-                return self._once(key, lambda: instruction._wired(wiring))
+                return self._gates.once(key, lambda: instruction._wired(wiring))
             if key not in own:
                 wired = instruction._wired(wiring)
                 own[key] = slot(wired, parkings[id(instruction)]) if slot else wired
@@ -183,7 +156,7 @@ class Apparatus:
                 measured, readings = self._measure(ledger, index, step)
             elif isinstance(step, model.Detect) and step.layer is not None:
                 measured = ledger.path + self._memory(ledger, index)
-                readings = self._once("readings", partial(self._layer_readings, step))
+                readings = self._gates.once("readings", partial(self._layer_readings, step))
             else:
                 self._step(ledger, index, step)
         fields = (*ledger.close(), ledger.measure_at_end(measured, readings))
@@ -241,74 +214,25 @@ class Apparatus:
     def _step(self, ledger: Ledger, index: int, step: model.Step) -> None:
         match step:
             case model.Multiport() | model.Rotation() | model.PhaseShift():
-                ledger.append(self._once(step, lambda: self._optic(step)), ledger.path)
+                ledger.append(self._gates.optic(step), ledger.path)
             case model.MixLayers():
-                gates = self._once(("mix", index), lambda: self._mix(index, step))
+                gates = self._gates.mix(index, step)
                 ledger.append(gates, ledger.path + self._memory(ledger, index))
             case model.Prepare():
                 ground = np.eye(self.strategy._shapes[0].modes, 1)
                 self._isometry(ledger, index, ground, step.amplitudes.reshape(-1, 1), "Prepare")
             case model.Isometry():
-                support = self._support(index)
+                support = self._gates.support(index)
                 self._isometry(ledger, index, support, step.matrix @ support, "Isometry")
             case model.Attenuate():
-                ledger.halt(
-                    self._once(step, lambda: self._attenuator(step)), ledger.path, Outcome.LOST
-                )
+                ledger.halt(self._gates.attenuator(step), ledger.path, Outcome.LOST)
             case model.Bypass():
-                ledger.bypass(
-                    self._herald(tuple(step.modes), self._question(self.strategy.steps[index]))
-                )
+                ledger.bypass(self._gates.herald(tuple(step.modes), self.strategy.steps[index]))
             case model.Detect():
                 for report in dict.fromkeys(step.reports.values()):
                     modes = tuple(mode for mode, named in step.reports.items() if named == report)
-                    herald = self._herald(modes, self._question(model.Detect({0: report})))
+                    herald = self._gates.herald(modes, model.Detect({0: report}))
                     ledger.halt(herald, ledger.path, _reading(report))
-
-    def _optic(
-        self, step: model.Multiport | model.Rotation | model.PhaseShift
-    ) -> Instruction | QuantumCircuit:
-        encoding = self.encoding
-        if isinstance(step, model.Rotation):
-            return RotationGate(encoding, step.first, step.second, step.angle)
-        if isinstance(step, model.PhaseShift):
-            qubits, is_mode = encoding._selector(step.mode)
-            return QuantumCircuit(encoding.num_qubits).compose(
-                phase_gates(step.angle * is_mode), qubits
-            )
-        if not self._spreads:
-            return MultiportGate(encoding, step.matrix, paths=step.paths, inverted=step.inverted)
-        gates = spreader(encoding, step.paths)
-        return _named(gates.inverse(), "Gather") if step.inverted else _named(gates, "Spread")
-
-    def _mix(self, index: int, step: model.MixLayers) -> QuantumCircuit:
-        if index in self._open_mixes:
-            return layers.open_mix(self.encoding, step, self._open_mixes[index])
-        return (layers.mix if index else layers.first_mix)(self.encoding, step)
-
-    def _covering(self, modes: Sequence[int]) -> tuple[Encoding, Sequence[int]]:
-        """Under a spreader, dark light may be in any value of the register but 0."""
-        if self._spreads and modes[0] == 1 and isinstance(self.encoding, BinaryEncoding):
-            full = BinaryEncoding(2**self.encoding.num_qubits)
-            return full, range(1, full.modes)
-        return self.encoding, modes
-
-    def _attenuator(self, step: model.Attenuate) -> Loss:
-        encoding, modes = self._covering(step.modes)
-        return Loss(encoding, step.transmissivity, modes)
-
-    def _herald(self, modes: tuple[int, ...], label: str) -> Herald:
-        herald = self._once(("herald", modes, label), lambda: Herald(*self._covering(modes)))
-        herald.label = label
-        return herald
-
-    def _question(self, step: model.Step) -> str:
-        """Label a herald by what its click means."""
-        if not isinstance(step, model.Detect):
-            return "Go around?"
-        reports = (each for each in dict.fromkeys(step.reports.values()) if each is not None)
-        names = [self.device.label(self.device.resolve(each)) for each in reports]
-        return f"Report {','.join(names)}?" if names else "Bright?"
 
     def _encounter(
         self, ledger: Ledger, index: int, step: model.Encounter, absorber: Flagged
@@ -316,9 +240,9 @@ class Apparatus:
         parking, attenuators = self._parkings[index], tuple(self._attenuators.get(index, ()))
         memory = self._memory(ledger, index)
         register = memory[: parking.qubits] + ledger.path
-        hide, reveal = self._hiding(step, self.strategy._shapes[index].memory)
+        hide, reveal = self._gates.hiding(step, self.strategy._shapes[index].memory)
         ledger.append(hide, ledger.path + memory)
-        loss = self._once(
+        loss = self._gates.once(
             (attenuators, parking), lambda: self.encounters.loss(attenuators, parking)
         )
         if loss is not None:
@@ -332,28 +256,14 @@ class Apparatus:
         qubits, vetoes = register + ledger.bypassed, len(ledger.bypassed)
         if (kept := self.style.coherence) < 1:
             build = partial(imperfections.dephasing, self.encoding, parking.is_parked, kept, vetoes)
-            gates = self._once((parking, vetoes), build)
+            gates = self._gates.once((parking, vetoes), build)
             ledger.append(
                 gates, qubits + ledger.register("scratch", gates.num_qubits - len(qubits))
             )
         if self.style.static_phases:
             settings = self.encoding, parking.is_parked, vetoes, self.phase_modes
             build = partial(imperfections.phase_places, *settings)
-            ledger.append(self._once(("phases", parking, vetoes), build), qubits)
-
-    def _hiding(self, step: model.Encounter, memory: int) -> Sequence[Instruction | QuantumCircuit]:
-        def build() -> Sequence[Instruction | QuantumCircuit]:
-            if not isinstance(step, model.LayeredEncounter) or not step.hidden:
-                return [QuantumCircuit()] * 2
-            gates = layers.hide(self.encoding, step, memory)
-            return _named(gates, "Hide"), _named(gates.inverse(), "Reveal")
-
-        return self._once((step, memory), build)
-
-    def _support(self, index: int) -> np.ndarray:
-        size = self.strategy._shapes[index].size
-        check_dense(qubits_for(size))
-        return self._supports[index] if self.style.reachable else np.eye(size)
+            ledger.append(self._gates.once(("phases", parking, vetoes), build), qubits)
 
     def _isometry(
         self, ledger: Ledger, index: int, inputs: np.ndarray, outputs: np.ndarray, label: str
@@ -363,28 +273,13 @@ class Apparatus:
             ledger.append(givens_network(inputs).inverse(), ledger.path)
             ledger.append(givens_network(outputs), ledger.path)
             return
-        width, codes = self.encoding._packing()
-        total = width + qubits_for(max(before.memory, after.memory))
-
-        def build() -> IsometryGate:
-            gate = IsometryGate(
-                embed(outputs, codes[: after.modes], width, total),
-                embed(inputs, codes[: before.modes], width, total),
-                label,
-            )
-            gate._path_qubits = width
-            return gate
-
-        self._packed(ledger, self._once(("dense", index), build))
+        self._packed(ledger, self._gates.isometry(index, inputs, outputs, label))
         ledger.append(self.encoding._pack().inverse(), ledger.path)
 
     def _measure(
         self, ledger: Ledger, index: int, step: model.Measure
     ) -> tuple[list[Wire], dict[int, Reading]]:
-        modes = self.strategy._shapes[index].modes
-        gate, readings = self._once(
-            ("dense", index), lambda: dilate(step, self.encoding, modes, self._support(index))
-        )
+        gate, readings = self._gates.readout(index, step)
         return ledger.path + self._packed(ledger, gate), readings
 
     def _packed(self, ledger: Ledger, gate: IsometryGate) -> list[Wire]:
@@ -399,7 +294,7 @@ class Apparatus:
         reports = self.strategy.reports
         if not self.style.dark_counts or not reports:
             return None
-        clicks = self._once(
+        clicks = self._gates.once(
             "dark",
             lambda: imperfections.dark_counts(
                 self.style.dark_counts, reports, self.style.flags is not None
@@ -412,10 +307,3 @@ class Apparatus:
 
 def _reading(report: Hypothesis | None) -> Reading:
     return Outcome.BRIGHT if report is None else report
-
-
-def _named(circuit: QuantumCircuit, label: str) -> Gate:
-    """Wrap gates so that they draw as one box, and are transpiled once."""
-    gate = Gate(f"ifloc_{label.lower()}", circuit.num_qubits, [], label=label)
-    gate.definition = circuit
-    return gate
