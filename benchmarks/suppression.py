@@ -4,11 +4,9 @@
 random versions of fake_kingston.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Qubit
+from qiskit.circuit import Qubit
 from qiskit.circuit.library import RZGate, RZZGate
 
 import qiskit_ifloc as ifl
@@ -16,7 +14,7 @@ from qiskit_ifloc._progress import Meter
 from qiskit_ifloc.execution import HardwareOptions, Plan, Result
 from qiskit_ifloc.execution.hardware import targets, timing
 from qiskit_ifloc.execution.hardware.backends import find_backend
-from qiskit_ifloc.execution.hardware.fakes import SimulatedChip, _decay
+from qiskit_ifloc.execution.hardware.fakes import SimulatedChip
 from qiskit_ifloc.studies.advantages import spared_share
 
 DETUNING, COUPLING = 10e3, 5e3
@@ -39,25 +37,17 @@ class RoughChip(SimulatedChip):
         self._detuning = 2 * np.pi * DETUNING * rng.normal(size=size)
         self._coupling = 2 * np.pi * COUPLING * rng.random(size)
 
-    def _write(
-        self,
-        into: QuantumCircuit,
-        circuit: QuantumCircuit,
-        places: Sequence[int] | None,
-        wires: dict[int, Qubit],
+    def _write_event(
+        self, into: QuantumCircuit, event: timing.Wait | timing.Timed, wires: dict[int, Qubit]
     ) -> None:
-        for each in timing.timeline(circuit, self._target, self._options.dynamical_decoupling):
-            if isinstance(each, timing.Wait):
-                if each.qubit in wires:
-                    times = targets.lifetimes(self._target, each.qubit)
-                    into.append(_decay(*times, each.seconds), [wires[each.qubit]])
-                    self._drift(into, wires, each.qubit, each.seconds)
-            elif each.item.name != "barrier":
-                qubits = [wires[qubit] for qubit in each.qubits]
-                into._append(CircuitInstruction(self._operation(each), qubits, each.item.clbits))
-                for qubit in each.qubits if each.item.name == "cz" else ():
-                    seconds = targets.figure(self._target, "cz", each.qubits, "duration")
-                    self._drift(into, wires, qubit, seconds)
+        super()._write_event(into, event, wires)
+        if isinstance(event, timing.Wait):
+            if event.qubit in wires:
+                self._drift(into, wires, event.qubit, event.seconds)
+        elif event.item.name == "cz":
+            seconds = targets.figure(self._target, "cz", event.qubits, "duration")
+            for qubit in event.qubits:
+                self._drift(into, wires, qubit, seconds)
 
     def _drift(
         self, into: QuantumCircuit, wires: dict[int, Qubit], qubit: int, time: float

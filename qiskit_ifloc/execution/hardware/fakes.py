@@ -119,18 +119,20 @@ class SimulatedChip:
         places: Sequence[int] | None,
         wires: dict[int, Qubit],
     ) -> None:
-        for each in timing.timeline(
-            circuit, self._target, self._options.dynamical_decoupling, places
-        ):
-            if isinstance(each, timing.Wait):
-                if self._decays and each.qubit in wires:
-                    times = targets.lifetimes(self._target, each.qubit)
-                    into._append(
-                        CircuitInstruction(_decay(*times, each.seconds), [wires[each.qubit]])
-                    )
-            elif each.item.name != "barrier" and each.qubits[0] in wires:
-                qubits = [wires[qubit] for qubit in each.qubits]
-                into._append(CircuitInstruction(self._operation(each), qubits, each.item.clbits))
+        decoupling = self._options.dynamical_decoupling
+        for event in timing.timeline(circuit, self._target, decoupling, places):
+            self._write_event(into, event, wires)
+
+    def _write_event(
+        self, into: QuantumCircuit, event: timing.Wait | timing.Timed, wires: dict[int, Qubit]
+    ) -> None:
+        if isinstance(event, timing.Wait):
+            if self._decays and event.qubit in wires:
+                decay = _decay(*targets.lifetimes(self._target, event.qubit), event.seconds)
+                into._append(CircuitInstruction(decay, [wires[event.qubit]]))
+        elif event.item.name != "barrier" and event.qubits[0] in wires:
+            qubits = [wires[qubit] for qubit in event.qubits]
+            into._append(CircuitInstruction(self._operation(event), qubits, event.item.clbits))
 
     def _operation(self, timed: timing.Timed) -> Instruction:
         operation = timed.item.operation
