@@ -1,6 +1,6 @@
 """The levels of the game. Every figure in their words is computed here."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,9 +8,9 @@ from qiskit_ifloc import protocols
 from qiskit_ifloc.model import Device, Strategy, evaluate, noise
 from qiskit_ifloc.optimization import optimize
 from qiskit_ifloc.optimization.recovery.attaining import layered_strategy
+from qiskit_ifloc.plotting.page import LIGHTS
 
 _BOMB = partial(Device.from_patterns, 1, {"live": [0]}, reference_rail=True, path_names=["path"])
-_BOMB_CASES = ("a live bomb", "a dud")
 _SHAPES = {
     "T": [[1, 1, 1], [0, 1, 0], [0, 1, 0]],
     "L": [[1, 0, 0], [1, 0, 0], [1, 1, 1]],
@@ -28,32 +28,37 @@ class Question(NamedTuple):
     reason: str
 
 
+class Setting(NamedTuple):
+    """A slider: its name, the apparatus at each of its labels, and the label at which it starts."""
+
+    name: str
+    strategies: Mapping[str, Strategy]
+    start: str
+
+
 class Lesson(NamedTuple):
     """A level, before its light and its scores are worked out.
 
     Attributes:
-        setting: The name of the slider.
-        strategies: The apparatus at each of the slider's labels.
-        start: The label at which the slider starts.
         photons: The most that a round may fire.
         penalty: The cost of a wrong answer. With few answers it is higher, so that guessing loses.
-        case_names: Words for the cases, in place of the device's.
+        has_duds: Whether the cases are a live bomb and a dud.
         visibility: That of the apparatus in a round.
         is_budgeted: Whether the strategies keep to a budget for damage, as their ceilings then do.
+        lights: The particle and the visibilities that the page offers.
     """
 
     name: str
     story: str
     question: Question
     device: Device
-    setting: str
-    strategies: Mapping[str, Strategy]
-    start: str
+    setting: Setting
     photons: int
     penalty: int = 2
-    case_names: tuple[str, ...] = ()
+    has_duds: bool = False
     visibility: float = 1.0
     is_budgeted: bool = False
+    lights: Sequence[float | None] = LIGHTS
 
 
 def _each(build: Callable[..., Strategy], *values: float, form: str = "d") -> dict[str, Strategy]:
@@ -84,18 +89,8 @@ def _bomb() -> Lesson:
         "A live bomb goes off if a single photon touches it, while a dud lets light through. "
         "Tell them apart, and set off as few as you can."
     )
-    return Lesson(
-        "The bomb",
-        story,
-        question,
-        device,
-        "Light sent to the bomb",
-        tests,
-        "50%",
-        20,
-        3,
-        _BOMB_CASES,
-    )
+    slider = Setting("Light sent to the bomb", tests, "50%")
+    return Lesson("The bomb", story, question, device, slider, photons=20, penalty=3, has_duds=True)
 
 
 def _zeno() -> Lesson:
@@ -113,7 +108,8 @@ def _zeno() -> Lesson:
         "Now the photon goes round many times, and each cycle nudges a little light into the path. "
         "With a dud the nudges add up, but a live bomb wipes out each one before the next."
     )
-    return Lesson("Zeno", story, question, device, "Cycles", tests, "4", 3, 3, _BOMB_CASES)
+    slider = Setting("Cycles", tests, "4")
+    return Lesson("Zeno", story, question, device, slider, photons=3, penalty=3, has_duds=True)
 
 
 def _three_paths() -> Lesson:
@@ -131,7 +127,9 @@ def _three_paths() -> Lesson:
         "A bomb hides in one of three paths, or in none. "
         "One photon takes all three at once, and the phases of its dark light point to the bomb."
     )
-    return Lesson("Three paths", story, question, device, "", {"": strategy}, "", 12)
+    return Lesson(
+        "Three paths", story, question, device, Setting("", {"": strategy}, ""), photons=12
+    )
 
 
 def _recycling() -> Lesson:
@@ -150,7 +148,7 @@ def _recycling() -> Lesson:
         "Photons are scarce now, and one that leaves by the bright port has told you nothing. "
         "So send it round again, while any dark light waits in a delay line."
     )
-    return Lesson("Recycling", story, question, device, "Passes", loops, "3", 3)
+    return Lesson("Recycling", story, question, device, Setting("Passes", loops, "3"), photons=3)
 
 
 def _optimum() -> Lesson:
@@ -169,7 +167,7 @@ def _optimum() -> Lesson:
         "A solver has chosen every angle of this apparatus, which is the best that physics allows. "
         "It parks most of the light on the rail, and risks only a little in each use."
     )
-    return Lesson("The optimum", story, question, device, "Uses", optima, "6", 3)
+    return Lesson("The optimum", story, question, device, Setting("Uses", optima, "6"), photons=3)
 
 
 def _shape() -> Lesson:
@@ -190,8 +188,10 @@ def _shape() -> Lesson:
         "A fragile sample of nine pixels shows one of four shapes, or nothing. "
         "Every absorbed photon damages it, and does not even tell you which pixel it hit."
     )
+    slider = Setting("Budget for damage", optima, "10%")
+    few = (None, 0.0, 0.9, 0.99, 1.0)  # nine paths fill the page fast
     return Lesson(
-        "A shape", story, question, device, "Budget for damage", optima, "10%", 8, is_budgeted=True
+        "A shape", story, question, device, slider, photons=8, is_budgeted=True, lights=few
     )
 
 
@@ -211,8 +211,9 @@ def _noise() -> Lesson:
         f"Real beams never overlap perfectly: this apparatus has a visibility of {visibility:.0%}. "
         "Its detectors sometimes report a bomb that is not there, so weigh your evidence."
     )
+    slider = Setting("Uses", optima, "4")
     return Lesson(
-        "Noise", story, question, device, "Uses", optima, "4", 10, 3, visibility=visibility
+        "Noise", story, question, device, slider, photons=10, penalty=3, visibility=visibility
     )
 
 

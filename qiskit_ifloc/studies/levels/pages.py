@@ -16,6 +16,7 @@ from qiskit_ifloc.studies.levels.lessons import Lesson, lessons
 from qiskit_ifloc.studies.levels.scores import best_play, classical_play
 
 ROUNDS = 8
+_BOMB_CASES = ("a live bomb", "a dud")
 
 SLIDERS: dict[str, tuple[float, ...]] = {
     "cycles": (1, 2, 3, 4, 6, 8, 12, 16),
@@ -56,15 +57,16 @@ def with_slider(build: Callable[..., Strategy], device: Device, name: str, value
 
 
 def _level(lesson: Lesson) -> Level:
-    device, labels, question = lesson.device, list(lesson.strategies), lesson.question
-    benches = [strategy._bench(device) for strategy in lesson.strategies.values()]
+    device, setting, question = lesson.device, lesson.setting, lesson.question
+    labels, strategies = list(setting.strategies), setting.strategies.values()
+    benches = [strategy._bench(device) for strategy in strategies]
     cases = benches[0].cases
-    if lesson.case_names:
-        named = [c._replace(name=name) for c, name in zip(cases, lesson.case_names, strict=True)]
+    if lesson.has_duds:
+        named = [c._replace(name=name) for c, name in zip(cases, _BOMB_CASES, strict=True)]
         benches = [bench._replace(cases=named) for bench in benches]
     chances, patterns = np.array([c.chance for c in cases]), [c.occupied or () for c in cases]
     mismatch = noise.mode_mismatch(lesson.visibility) if lesson.visibility < 1 else None
-    exact = [evaluate(strategy, device, mismatch) for strategy in lesson.strategies.values()]
+    exact = [evaluate(strategy, device, mismatch) for strategy in strategies]
     is_revealing = max(map(len, patterns)) == 1
     # Nothing is lost in these levels, so the columns end with the absorptions.
     plays = [
@@ -84,15 +86,15 @@ def _level(lesson: Lesson) -> Level:
         "photons": lesson.photons,
         "penalty": lesson.penalty,
         "visibility": lesson.visibility,
-        "hasDuds": bool(lesson.case_names),
+        "hasDuds": lesson.has_duds,
         "isRevealing": is_revealing,
         "rival": classical_play(patterns, chances).tolist(),
         "par": plays[best].round(9).tolist(),
         "parSetting": best,
         "ceilings": [_ceiling(each, lesson.is_budgeted) for each in exact],
     }
-    lights = [each for each in page.LIGHTS if not (lesson.is_budgeted and each in (0.5, 0.8, 0.95))]
-    return Level(benches, Slider(lesson.setting, labels, labels.index(lesson.start)), lights, rules)
+    slider = Slider(setting.name, labels, labels.index(setting.start))
+    return Level(benches, slider, lesson.lights, rules)
 
 
 def _ceiling(exact: Evaluation, is_budgeted: bool) -> dict[str, float]:
