@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Complex, Integral, Real
 from typing import Any
 
@@ -24,10 +24,6 @@ def encode_answer(answer: Any) -> Any:
             return float(answer)
         case Complex():
             return {"complex": [float(answer.real), float(answer.imag)]}
-        case np.ndarray():
-            return encode_answer(answer.tolist())
-        case list() | tuple() | set() | frozenset() | range():
-            return [encode_answer(each) for each in answer]
         case Mapping():
             return {"mapping": {str(key): encode_answer(each) for key, each in answer.items()}}
         case QuantumCircuit():
@@ -37,6 +33,10 @@ def encode_answer(answer: Any) -> Any:
             return {"strategy": model_codec.encode_strategy(answer)}
         case Device():
             return {"device": model_codec.encode_device(answer)}
+        case _ if hasattr(answer, "__array__"):  # also Qiskit's Operator, and pandas
+            return encode_answer(np.asarray(answer).tolist())
+        case Collection():
+            return [encode_answer(each) for each in answer]
     return f"a {type(answer).__name__}"
 
 

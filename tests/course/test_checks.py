@@ -3,8 +3,10 @@ import math
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
 
 import qiskit_ifloc as ifl
 from qiskit_ifloc import course, protocols
@@ -22,12 +24,32 @@ def solution(exercise):
     return SOLUTIONS[f"exercise_{exercise.replace('.', '_')}"]()
 
 
+def handed_in(answer):
+    return decode_answer(json.loads(json.dumps(encode_answer(answer))))
+
+
+@pytest.mark.parametrize(
+    ("exercise", "form"),
+    [
+        ("2.3", Operator),
+        ("3.1", Operator),
+        ("3.1", pd.DataFrame),
+        ("3.2", pd.Series),
+        ("3.2", lambda pair: dict.fromkeys(pair).keys()),
+        ("1.2", np.float32),
+    ],
+)
+def test_what_passes_in_a_notebook_passes_in_grading(exercise, form):
+    answer = form(solution(exercise))
+    assert check(exercise, answer)
+    assert check(exercise, handed_in(answer))
+
+
 @pytest.mark.parametrize("exercise", CHECKS)
 def test_each_solution_passes_and_junk_does_not(exercise):
     answer = solution(exercise)
     assert check(exercise, answer)
-    handed_in = json.dumps(encode_answer(answer))
-    assert check(exercise, decode_answer(json.loads(handed_in)))
+    assert check(exercise, handed_in(answer))
     circuits = QuantumCircuit(40), QuantumCircuit(2)
     for junk in (None, "?", 123.0, math.nan, math.inf, True, [], 1j, *circuits):
         assert not check(exercise, junk)
