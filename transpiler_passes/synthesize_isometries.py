@@ -14,6 +14,7 @@ from qiskit.quantum_info import Operator
 from qiskit.synthesis import qs_decomposition
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
+from qiskit_ifloc._threads import one_thread
 from qiskit_ifloc.circuits import IsometryGate, MultiportGate, NaimarkGate
 from qiskit_ifloc.circuits.instructions.isometry import complete
 from qiskit_ifloc.circuits.instructions.masks import Mask
@@ -121,7 +122,8 @@ def synthesize(
     all_to_all = target is None or target.build_coupling_map() is None
     packed = (np.asarray(each, dtype=complex).tobytes() for each in (inputs, outputs))
     sectors = None if labels is None else tuple(labels.tolist())
-    circuit, gauge = _synthesize(*packed, len(inputs), sectors, all_to_all, seed)
+    with one_thread():
+        circuit, gauge = _synthesize(*packed, len(inputs), sectors, all_to_all, seed)
     return circuit.copy(), gauge
 
 

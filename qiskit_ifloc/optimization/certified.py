@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_ifloc._threads import one_thread
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices import CombDevice, PathDevice
 from qiskit_ifloc.model.hypotheses import EMPTY
@@ -21,7 +22,6 @@ from qiskit_ifloc.optimization.solving.bracketing import Attempt
 from qiskit_ifloc.optimization.solving.certificate import Certificate
 from qiskit_ifloc.optimization.solving.dispatch import solve_program
 from qiskit_ifloc.optimization.solving.duality import REFUTED, is_refuted
-from qiskit_ifloc.optimization.solving.threads import one_thread
 
 _FAINT = 1e-3
 """A Kraus term with less than this share of the largest weight may well be noise."""

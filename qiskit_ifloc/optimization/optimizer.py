@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 
 from qiskit_ifloc import _checks, _progress
+from qiskit_ifloc._threads import one_thread
 from qiskit_ifloc.model import Device
 from qiskit_ifloc.model.devices.base import check_device
 from qiskit_ifloc.model.noise import Noise, NoiseModel, optical_noise
@@ -14,7 +15,6 @@ from qiskit_ifloc.optimization.certified import Problem
 from qiskit_ifloc.optimization.optimum import SEARCH, Optimum
 from qiskit_ifloc.optimization.programs.formulation import METHODS
 from qiskit_ifloc.optimization.programs.goal import Relevance, checked_goal
-from qiskit_ifloc.optimization.solving.threads import one_thread
 from qiskit_ifloc.optimization.under_noise import solved_or_searched
 
 

@@ -6,10 +6,10 @@ from itertools import combinations_with_replacement, pairwise
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
+from qiskit_ifloc._threads import all_threads, in_parallel
 from qiskit_ifloc.optimization.programs.sizing import WIDE
 from qiskit_ifloc.optimization.solving.structured.coordinates import adjoint
 from qiskit_ifloc.optimization.solving.structured.standard_form import Batch, Link
-from qiskit_ifloc.optimization.solving.threads import all_threads, in_parallel
 
 _LEAST_BLOCK = 48
 """Small stages are joined up to this size, so that a long chain makes few calls to LAPACK."""
