@@ -62,6 +62,14 @@ def test_a_planted_visibility_is_recovered_and_the_verdict_stays_raw():
     assert str(ifl.load("result.json")) == str(expected)
 
 
+def test_the_visibility_leaves_out_what_other_noise_explains():
+    file = recorded(np.random.default_rng(1), 10**6, 0.9)
+    figures = {"efficiency": dict(zip(NAMES, EFFICIENCY, strict=True)), "dark_counts": DARK}
+    result = analyze(SIMPLE, PAIR, file, noise_model=noise.phase_drift(0.2), **figures)
+    found = result.fit_visibility()
+    assert found.low < 0.9 / np.exp(-(0.2**2)) < found.high < found.low + 0.003
+
+
 def test_the_command_corrects_and_fits(capsys):
     recorded(np.random.default_rng(2), 10**6, 0.96, 0.5)
     line = "analyze multiport counts.csv --paths 2 --transmissivity 0.9 --fit-visibility --json"

@@ -216,6 +216,14 @@ def test_random_static_phases_state_their_error(monkeypatch):
     assert result.agrees and 0.005 < stated < 0.1
 
 
+def test_the_stated_error_is_four_standard_errors_of_the_draws_without_the_shot_noise():
+    rng, count, spread = np.random.default_rng(0), 4096, 0.05
+    draws = phase_draws.PhaseDraws(modes=30, uses=10, deviation=0.3, shots=32 * count)
+    rates = rng.normal(0.5, spread, count)
+    draws.record(rng.multinomial(32, np.outer(rates, [1, -1, 0, 0]) + np.eye(4)[1]))
+    assert draws.error == pytest.approx(4 * spread / np.sqrt(count), rel=0.1)
+
+
 def test_kraus_maps_are_not_fused_into_a_wrong_one():
     """With fusion, Aer's probabilities for this circuit add up to as much as 1.53."""
     device = Device.multipath(2, 1, True, [0.9, 0.8], [0.3j, -0.2], phase=[0.1, 0], rail_phase=0.4)
