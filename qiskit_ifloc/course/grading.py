@@ -79,7 +79,8 @@ def grade(folder: Path, seconds: int) -> Grades:
         import nbclient  # noqa: F401
     except ImportError as error:
         raise ValueError(
-            f"Grading needs the course extra ({error}): install it with pip install '.[course]'."
+            f"Grading needs the course extra ({error}): install it with pip install '.[course]' "
+            "in a clone of qiskit-ifloc."
         ) from None
     found = (each.relative_to(folder) for each in sorted(folder.rglob("*.ipynb")))
     files = [each for each in found if not any(p.startswith((".", "__")) for p in each.parts)]

@@ -105,7 +105,9 @@ class Comparison(Displayed):
             [
                 entry.name,
                 entry.resource_class.removeprefix("reference-"),
-                *map(number, (entry.analytic, entry.bound)),
+                # An optimum of 27/128 lies on a tie, which the solver's last digits must not break.
+                number(round(entry.analytic, 9)),
+                number(entry.bound),
                 *map(number, (entry.noisy, entry.noisy_false_report) if has_noise else ()),
                 *_sampled_cells(entry),
                 *(

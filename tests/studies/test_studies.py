@@ -33,6 +33,7 @@ def test_the_papers_hierarchy_in_one_call():
         assert entry.sampled.value == pytest.approx(entry.analytic, abs=0.008)
         assert entry.two_qubit_gates > 0
     assert "0.347222" in str(comparison)
+    assert "0.210937" not in str(comparison)  # 27/128 is 0.2109375, which rounds up
 
 
 @pytest.mark.parametrize("as_kraus", [False, True])
